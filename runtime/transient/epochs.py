@@ -38,25 +38,6 @@ def common_unit(lengths: list[Fraction]) -> Fraction:
     return Fraction(top, math.lcm(*(length.denominator for length in lengths)))
 
 
-def square(kernel: LocalKernel, columns: Floats) -> Floats:
-    """From the columns of `Tables.ending` to a matrix between entries."""
-    matrix = np.zeros((kernel.size, kernel.size))
-    np.add.at(
-        matrix, (np.arange(kernel.size)[:, None], kernel.targets), columns[:, 2 : kernel.width]
-    )
-    return matrix
-
-
-def instant_visits(kernel: LocalKernel) -> Floats:
-    """The entries passed at the instant of an arrival, through periods of no length."""
-    visits = np.eye(kernel.size)
-    if len(kernel.delays) and kernel.delays[0] == 0:
-        power = square(kernel, kernel.atoms[0])
-        for _ in range(64):
-            visits, power = visits + visits @ power, power @ power
-    return visits
-
-
 @dataclass(frozen=True)
 class Epochs:
     unit: Fraction
@@ -99,7 +80,7 @@ def _search(
 ) -> Epochs | None:
     """Each instant holds weights for each order: a probability, a jump, a kink and so on."""
     shifts = [
-        (float(d), False, square(kernel, atom))
+        (float(d), False, kernel.square(atom))
         for d, atom in zip(kernel.delays, kernel.atoms, strict=True)
         if d
     ]
@@ -110,7 +91,7 @@ def _search(
     steps, end = [int(x / unit) for x in lengths], as_fraction(last) // unit
     matrices = np.array([matrix for _, _, matrix in shifts]).reshape(-1, *smooth.shape)
     smoothing = np.array([is_corner for _, is_corner, _ in shifts], dtype=bool)
-    visits = instant_visits(kernel)
+    visits = kernel.visits
     least = np.array([floor, *[max(floor, 1e-7)] * depth])[:, None]
     pending = {0: np.zeros((depth + 1, kernel.size))}
     pending[0][0, kernel.start] = 1

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from sojourn.compiler.evaluation import Floats
-from sojourn.runtime.transient.epochs import as_fraction, common_unit, instant_visits, square
+from sojourn.runtime.transient.epochs import as_fraction, common_unit
 from sojourn.runtime.transient.local_kernel import LocalKernel
 
 _MOST_STATES = 1200
@@ -24,10 +24,10 @@ class Lattice:
         self, kernel: LocalKernel, ended: Floats, unit: Fraction, steps: list[int]
     ) -> None:
         """`ended` is the chance that each entry's period ends for good."""
-        self._unit, self._visits, size = unit, instant_visits(kernel), kernel.size
+        self._unit, self._visits, size = unit, kernel.visits, kernel.size
         self._window = math.ceil(as_fraction(kernel.longest()) / unit)
         onward = [
-            (step, self._visits @ square(kernel, atom))
+            (step, self._visits @ kernel.square(atom))
             for step, atom in zip(steps, kernel.atoms, strict=True)
             if step
         ]
@@ -58,7 +58,7 @@ class Lattice:
             return None
         unit = common_unit(lengths)
         steps = [int(length / unit) for length in lengths]
-        reached = [np.asarray(square(kernel, atom).any(axis=0)).tolist() for atom in kernel.atoms]
+        reached = [np.asarray(kernel.square(atom).any(axis=0)).tolist() for atom in kernel.atoms]
         due = [
             max(step * row[i] for step, row in zip(steps, reached, strict=True))
             for i in range(kernel.size)

@@ -75,8 +75,14 @@ class LocalKernel:
         """The rate at which each entry without clocks is left."""
         self._parts = self._build(live)
         self.width = self.targets.shape[1] + 2
+        self.gains = slice(self.width, self.width + self.quantities)
+        """The columns of `Tables.gain` among all."""
         self.delays, self.atoms = self._atoms()
         """Ages at which a period ends with a probability, and (delays, entries, columns)."""
+        self.visits, self.instant_events = self._instants()
+        """What follows an arrival at each entry at once: the entries passed, the events counted."""
+        if self.instant_events.any():
+            self._credit_instants()
         self.corners = self._corners()
         self.speed = max(float(chain.weight[process.slot < 0].max(initial=0)), 1e-300)
         self.shortest = min([1 / self.speed, *(law.mean for law in self._laws() if law.mean)])
@@ -147,6 +153,28 @@ class LocalKernel:
             masses[np.searchsorted(delays, times)[:, None], part.rows] = part.at(times, weights)
         return delays, masses
 
+    def square(self, columns: Floats) -> Floats:
+        """From the columns of `Tables.ending` to a matrix between entries."""
+        matrix = np.zeros((self.size, self.size))
+        np.add.at(matrix, (np.arange(self.size)[:, None], self.targets), columns[:, 2 : self.width])
+        return matrix
+
+    def _instants(self) -> tuple[Floats, Floats]:
+        visits, instant = np.eye(self.size), self.atoms[self.delays == 0].sum(axis=0)
+        power = self.square(instant)
+        for _ in range(64 * power.any()):
+            visits, power = visits + visits @ power, power @ power
+        return visits, visits @ instant[:, self.gains]
+
+    def _credit_instants(self) -> None:
+        """Count events of zero delay with the event that sets them off. Their intensity is then as
+        accurate as that one's, and needs no density of regenerations at the very time asked."""
+        for part in self._parts:
+            following = self.instant_events[self.targets[part.rows[0]]]
+            part.effects[..., self.gains] += part.effects[..., 2 : self.width] @ following
+        self.atoms = self._atoms()[1]
+        self.atoms[self.delays == 0, :, self.gains] = 0
+
     def _corners(self) -> dict[float, Booleans]:
         """Ages above zero at which a density may jump, and the entries whose densities do."""
         corners: dict[float, Booleans] = {}
@@ -187,7 +215,7 @@ class LocalKernel:
         )
         steps = finest * 4.0 ** np.arange(int((np.log(last) - np.log(finest)) / np.log(4)) + 1)
         marks = np.concatenate([law.landmarks for law in self._laws()])
-        edges = np.concatenate([steps, marks[marks > finest], list(self.corners), [0, last]])
+        edges = np.concatenate([steps, marks[marks > shortest], list(self.corners), [0, last]])
         floors = np.full((self.size, self.width + 2 * self.quantities), floor)
         floors[:, 0] *= finest
         largest = np.abs(self._question.rewards).max(axis=0)

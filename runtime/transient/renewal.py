@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.compiler.arithmetic import EPSILON
 from sojourn.compiler.evaluation import Floats
-from sojourn.runtime.transient.epochs import find_epochs, instant_visits, square
+from sojourn.runtime.transient.epochs import find_epochs
 from sojourn.runtime.transient.galerkin import Marcher
 from sojourn.runtime.transient.lattice import Lattice
 from sojourn.runtime.transient.local_kernel import LocalKernel
@@ -66,6 +66,7 @@ def solve_renewal(question: Question) -> tuple[Floats, Floats]:
         time = times[pending[poor[pending]][0]]
         raise OutOfReach(f"the renewal equations do not converge at t = {time:.6g}")
     if times[0] == 0:
+        value[0, (kernel.instant_events[kernel.start] > 0) & ~question.summed] = np.inf
         value[0, undecided_at_zero(kernel) & ~question.summed & np.isfinite(value[0])] = np.nan
     noise = np.abs(value) < error
     return np.where(noise, 0, value), np.where(noise, 2 * error, error)
@@ -80,10 +81,15 @@ def _solve(
     last, floor = float(asked[-1]) * (1 + 1e-9), 1e-16 * float(sizes[later].min(initial=1))
     finest = float(gaps(np.array([0.0, *sorted(kernel.corners)]), asked).min())
     tables = kernel.tabulate(finest, last, floor)
+    if not tables.defect < _ACCEPTABLE:
+        # Every pass would share this loss, and a small value may be all that was lost.
+        raise OutOfReach(
+            f"a law is so narrow that {tables.defect:.1g} of its probability is missed"
+        )
     masses = tables.ending.masses().reshape(kernel.size, -1)
-    smooth = square(kernel, masses)
+    smooth = kernel.square(masses)
     response = Response(kernel, tables, question.summed)
-    values = -response.at_start(instant_visits(kernel)[kernel.start]) * later[:, None]
+    values = np.zeros((len(times), kernel.quantities))
     blur = np.full(len(times), _LEAST_ERROR + 4 * tables.defect)
     if not smooth.any() and last > 200 * kernel.longest():
         if lattice := Lattice.of(kernel, masses[:, 1] + kernel.atoms[:, :, 1].sum(axis=0)):

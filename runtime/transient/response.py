@@ -23,12 +23,11 @@ class Response:
         padded = np.pad(rate.coefficients, ((0, 0), (0, 1), (0, 0)))
         chosen = np.where(np.tile(summed, kernel.size), total.coefficients, padded)
         self._table = Piecewise(rate.edges, chosen).trimmed()
-        self._instant = self._counts[self._delays == 0].sum(axis=0)
         # A polynomial is at its worst on its edge, so ages right on a corner get exact values.
         self._corners = np.array([0.0, *sorted(c for c in kernel.corners if c < rate.edges[-1])])
         on = np.concatenate([_at_zero(kernel)[None], kernel.densities(self._corners[1:])])
         edge = np.searchsorted(rate.edges, self._corners)
-        rates = on[:, :, _gains(kernel)] + left[edge].reshape(-1, *self._shape)
+        rates = on[:, :, kernel.gains] + left[edge].reshape(-1, *self._shape)
         # Events at an instant of their own have no finite intensity.
         rates[np.isin(self._corners, self._delays)] += np.where(self._counts > 0, np.inf, 0)
         self._on_corners = np.where(summed, gained[edge].reshape(rates.shape), rates)
@@ -43,10 +42,6 @@ class Response:
             value = np.where(masses[:, :, None] > 0, masses[:, :, None] * each, 0).sum(axis=(0, 1))
         return np.asarray(np.where(self._summed & (time == 0), 0.0, value))
 
-    def at_start(self, masses: Floats) -> Floats:
-        """The events at time zero, which a total over (0, t] leaves out."""
-        return np.asarray(masses @ self._instant * self._summed)
-
     def to_density(self, density: Piecewise, time: float) -> Floats:
         edges = density.edges
         first = max(int(np.searchsorted(edges, time - self._table.edges[-1])) - 1, 0)
@@ -59,27 +54,17 @@ class Response:
         values = basis(x, order) @ density.coefficients[own]
         value = self._table.integrate(nodes, (nodes.weighted @ values)[:, :, None])[0].sum(axis=0)
         if self._counts.any() and not self._summed.all():
-            earlier = time - self._delays
-            fired = np.tensordot(
-                density(
-                    np.where(earlier > -4 * EPSILON * time, earlier + 4 * EPSILON * time, -1.0)
-                ),
-                self._counts,
-                2,
-            )
-            value += fired * ~self._summed
+            # Just after a jump, as rounding may fall either side of it, but never past the mesh.
+            began = np.minimum(time - self._delays + 4 * EPSILON * time, np.nextafter(edges[-1], 0))
+            value += np.tensordot(density(began), self._counts, 2) * ~self._summed
         return np.asarray(value)
 
 
 def undecided_at_zero(kernel: LocalKernel) -> Booleans:
     """Intensities that may be a product of two infinite densities, with any limit."""
     infinite = np.isinf(_at_zero(kernel))
-    gains = infinite[:, _gains(kernel)].any(axis=0)
-    return np.asarray(gains & infinite[kernel.start, 2 : kernel.width].any())
-
-
-def _gains(kernel: LocalKernel) -> slice:
-    return slice(kernel.width, kernel.width + kernel.quantities)
+    gains = infinite[:, kernel.gains].any(axis=0)
+    return np.asarray(gains & infinite[kernel.visits[kernel.start] > 0, 2 : kernel.width].any())
 
 
 def _at_zero(kernel: LocalKernel) -> Floats:

@@ -1,0 +1,50 @@
+"""The order of convergence of the discontinuous Galerkin method for the renewal equation."""
+
+import numpy as np
+import pytest
+
+import sojourn
+from sojourn.compiler import quantities
+from sojourn.compiler.classification import exact_process
+from sojourn.compiler.expression import T
+from sojourn.runtime.selection import named_measures
+from sojourn.runtime.transient.epochs import find_epochs
+from sojourn.runtime.transient.galerkin import Marcher
+from sojourn.runtime.transient.local_kernel import LocalKernel
+from sojourn.runtime.transient.question import Question
+from sojourn.runtime.transient.response import Response
+
+END = 2.0
+
+
+def errors(order, panels):
+    """Of the density of renewals at its worst, and of their expected number at the end."""
+    model = sojourn.loads("""
+        state A up
+        A -> A after erlang(k = 2, rate = 1) as renewal
+        measure renewals = frequency(renewal)""")._compiled
+    count = quantities.total(T, named_measures(model.program, "renewals")["renewals"])
+    question = Question.of(exact_process(model, None), [count], np.array([END]))
+    kernel = LocalKernel(question)
+    tables = kernel.tabulate(END, 2 * END, 1e-16)
+    epochs = find_epochs(kernel, np.ones((1, 1)), END, 1e-16, 1000)
+    marcher = Marcher(kernel, tables.ending, epochs, order)
+    for end in np.linspace(0, END, panels + 1)[1:]:
+        marcher.accept(end, marcher.trial(end))
+    density, response = marcher.density(), Response(kernel, tables, question.summed)
+    found = response.to_atoms(epochs.ages(END), epochs.masses, END)
+    found += response.to_density(density, END)
+    # Cox, Renewal Theory (1962): the renewal density and function of two exponential stages.
+    t = np.linspace(0, END, 1024, endpoint=False)
+    worst = np.abs(density(t)[:, 0] + np.expm1(-2 * t) / 2).max()
+    return worst, abs(found[0] - END / 2 - np.expm1(-2 * END) / 4)
+
+
+@pytest.mark.parametrize("order", [2, 3, 4])
+def test_halving_the_panels(order):
+    # With n coefficients a panel the density has the order n. An integral over it has twice that
+    # order, since the error is orthogonal to the polynomials (Galerkin superconvergence).
+    found = np.array([errors(order, panels) for panels in (4, 8, 16, 32)])
+    density, integral = np.log2(found[:-1] / found[1:]).T
+    assert abs(density[-1] - order) < 0.15
+    assert abs(integral[0] - 2 * order) < 0.3

@@ -1,0 +1,52 @@
+"""Laws whose mass lies between the nodes of a coarse rule, against mpmath's distributions."""
+
+import mpmath as mp
+import pytest
+from support import covers
+
+import sojourn
+
+
+def lognormal(sigma):
+    return lambda t: mp.ncdf(mp.log(t) / sigma)
+
+
+def weibull(shape):
+    return lambda t: -mp.expm1(-(t**shape))
+
+
+NARROW = [
+    ("lognormal(mu = 0, sigma = 0.0003)", lognormal(0.0003), 0.999),
+    ("lognormal(mu = 0, sigma = 0.0003)", lognormal(0.0003), 0.997),
+    ("lognormal(mu = 0, sigma = 1e-6)", lognormal(1e-6), 0.999998),
+    ("weibull(shape = 1e5, scale = 1)", weibull(100_000), 0.9999),
+]
+
+
+@pytest.mark.parametrize(("law", "cdf", "time"), NARROW)
+def test_just_before_the_mode(law, cdf, time):
+    # The unreliability of one unit is its cdf, and it cannot yet have failed twice.
+    model = sojourn.loads(f"state A up\nstate B down\nA -> B after {law}\nB -> A rate 1")
+    with mp.workdps(30):
+        failed, density = float(cdf(mp.mpf(time))), float(mp.diff(cdf, time))
+    curve = model.curve([time], ["unreliability", "failure_frequency"], method="exact")
+    covers(curve, "unreliability", failed, 1e-7)
+    covers(curve, "failure_frequency", density, 1e-7)
+    total = model.curve([time], "failure_frequency", total=True, method="exact")
+    covers(total, "failure_frequency", failed, 1e-7)
+
+
+@pytest.mark.parametrize("time", [1, 1.7, 30])
+def test_a_narrow_law_that_starts_at_a_random_time(time):
+    # After an exponential time of rate 1: F(t) = E[1 - exp(X - t); X < t].
+    model = sojourn.loads("""
+        state A, B up
+        state C down
+        A -> B rate 1
+        B -> C after lognormal(mu = 0, sigma = 0.0001)""")
+    with mp.workdps(30):
+        last = min(mp.log(time) / 0.0001, 12)
+        expected = mp.quad(
+            lambda z: -mp.expm1(mp.exp(0.0001 * z) - time) * mp.npdf(z), [-12, -4, 0, last]
+        )
+    covers(model.curve([time], "unreliability"), "unreliability", float(expected), 1e-7)
