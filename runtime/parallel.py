@@ -1,7 +1,6 @@
 """Independent tasks on this core, on local processes, on a Dask cluster, or on any executor."""
 
 import os
-import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -9,8 +8,10 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future,
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
+from sojourn.compiler.host import isolated
 from sojourn.compiler.progress import listening
 from sojourn.dsl.diagnostics import SojournError, SolveError
+from sojourn.runtime.processes import Processes
 
 Outcome = TypeVar("Outcome")
 
@@ -30,29 +31,8 @@ def workers(jobs: int = 1, executor: Executor | None = None) -> Iterator[Executo
     if executor is not None or jobs == 1:
         yield executor
         return
-    from concurrent.futures import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(jobs, initializer=_serve_parent)
-    try:
+    with Processes(jobs) as pool:
         yield pool
-    finally:
-        # Nobody waits for a task that still runs. Python 3.14 is the first with a public way.
-        for process in list((pool._processes or {}).values()):
-            process.kill()
-        pool.shutdown(cancel_futures=True)
-
-
-def _serve_parent() -> None:
-    """A worker leaves Ctrl-C to its parent, and does not outlive it."""
-    from multiprocessing import parent_process
-
-    def follow() -> None:
-        if parent := parent_process():
-            parent.join()
-            os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, daemon=True).start()
 
 
 def in_order(
@@ -71,9 +51,9 @@ def in_order(
             with _explained():
                 pending.append(executor.submit(_silently, function, task))
             while pending and (len(pending) >= ahead or pending[0].done()):
-                yield _outcome(pending.popleft())
+                yield _outcome(pending.popleft(), executor)
         while pending:
-            yield _outcome(pending.popleft())
+            yield _outcome(pending.popleft(), executor)
     finally:
         for future in pending:
             # A broken pool is failing the same futures from its own thread.
@@ -81,16 +61,20 @@ def in_order(
                 future.cancel()
 
 
+@isolated
 def _silently(function: Callable[[Any], Outcome], task: Any) -> Outcome:
     with listening(None):
         return function(task)
 
 
-def _outcome(future: Future[Outcome]) -> Outcome:
-    # On Windows, Ctrl-C does not end a wait without a time limit.
-    while not future.done():
-        wait([future], timeout=0.2)
+def _outcome(future: Future[Outcome], executor: Executor) -> Outcome:
     with _explained():
+        # On Windows, Ctrl-C does not end a wait without a time limit.
+        while not future.done():
+            if isinstance(executor, Processes):
+                executor.advance(timeout=0.2)
+            else:
+                wait([future], timeout=0.2)
         return future.result()
 
 

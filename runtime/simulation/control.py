@@ -17,6 +17,7 @@ from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.quantities import TIMED, quantities_of
 from sojourn.dsl.diagnostics import SojournError, listing
 from sojourn.runtime.parallel import workers
+from sojourn.runtime.processes import Processes
 from sojourn.runtime.simulation.experiment import Bench, Experiment
 from sojourn.runtime.simulation.intervals import Finding, bounds, interval
 from sojourn.runtime.simulation.long_run import LASTING, LongRun, position
@@ -45,7 +46,7 @@ def open_bench(model: CompiledModel, quantities: list[Expr], options: Options) -
         progress.task("Simulating", options.budget) as report,
         np.errstate(all="ignore"),
     ):
-        if isinstance(executor, ProcessPoolExecutor) and not pickles(options.laws):
+        if isinstance(executor, Processes | ProcessPoolExecutor) and not pickles(options.laws):
             raise SojournError(
                 "a law or sampler cannot be sent to other processes\n"
                 "  hint: define it with 'def' at the top level of a module, or use jobs=1"

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -70,6 +71,47 @@ def test_ctrl_c_does_not_wait_for_running_tasks():
         for _ in parallel.in_order(time.sleep, [0, 3600, 3600], pool):
             raise KeyboardInterrupt
     assert set(multiprocessing.active_children()) <= before
+
+
+def half_sent(then):
+    """Stands in for the sending of an outcome: a length, and fewer bytes than it promises."""
+
+    def send(pipe, *_):
+        os.write(pipe.fileno(), (1000).to_bytes(4, "big") + b"half")
+        then()
+
+    multiprocessing.connection.Connection._send_bytes = send
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def press_ctrl_c():
+    os.kill(multiprocessing.parent_process().pid, signal.SIGINT)
+    time.sleep(3600)
+
+
+@pytest.mark.parametrize(
+    ("then", "raised"), [(die, sojourn.SolveError), (press_ctrl_c, KeyboardInterrupt)]
+)
+def test_an_end_in_the_middle_of_an_outcome(then, raised):
+    before = set(multiprocessing.active_children())
+    # A shell ignores Ctrl-C for what it runs in the background.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with pytest.raises(raised), parallel.workers(2) as pool:
+        list(parallel.in_order(half_sent, [then], pool))
+    signal.signal(signal.SIGINT, handler)
+    assert set(multiprocessing.active_children()) <= before
+
+
+def test_an_error_comes_in_its_turn_and_the_pool_goes_on():
+    with parallel.workers(2) as pool:
+        outcomes = parallel.in_order(int, ["1", "x", *"2345"], pool)
+        assert next(outcomes) == 1
+        with pytest.raises(ValueError, match="'x'"):
+            next(outcomes)
+        assert list(parallel.in_order(int, "6789", pool)) == [6, 7, 8, 9]
 
 
 def test_wrong_addresses():
