@@ -11,7 +11,7 @@ from sojourn.cli.terminal import say
 
 @click.command("lsp")
 @click.option("--stdio", is_flag=True, hidden=True, expose_value=False)  # some editors add it
-def command() -> None:
+def command() -> int:
     """Serve an editor: diagnostics, hover, completion and more.
 
     Speaks the Language Server Protocol on standard input and output. Let your editor start it
@@ -30,4 +30,4 @@ def command() -> None:
 
     if sys.stdin.isatty():
         say("note", "waiting for an editor on standard input; Ctrl-D ends it")
-    serve()
+    return serve()

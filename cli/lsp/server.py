@@ -62,6 +62,7 @@ class Server(LanguageServer):
         # Whole texts: pygls would apply an edit to lines that also end at form feeds.
         super().__init__("sojourn", sojourn.__version__, lsp.TextDocumentSyncKind.Full)
         self.documents: dict[str, Document] = {}
+        self.shut_down = self.told_to_exit = False
         self._checks: dict[str, asyncio.Task[None]] = {}
 
     def update(self, uri: str) -> None:
@@ -100,11 +101,23 @@ class Server(LanguageServer):
 server = Server()
 
 
-def serve() -> None:
+def serve() -> int:
+    """Until the editor leaves. The status is 1 if it says `exit` with no `shutdown` before."""
     # Editors show standard error, and pygls warns there of every request that came too late.
     logging.getLogger("pygls").setLevel(logging.ERROR)
     # pygls closes the stream that it is given.
     server.start_io(stdout=os.fdopen(os.dup(sys.stdout.fileno()), "wb"))
+    return int(server.told_to_exit and not server.shut_down)
+
+
+@server.feature(lsp.SHUTDOWN)
+def _shutdown(_params: None) -> None:
+    server.shut_down = True
+
+
+@server.feature(lsp.EXIT)
+def _exit(_params: None) -> None:
+    server.told_to_exit = True
 
 
 @server.feature(lsp.TEXT_DOCUMENT_DID_OPEN)

@@ -2,6 +2,7 @@
 
 import asyncio
 import re
+import subprocess
 from collections import defaultdict
 from itertools import count
 
@@ -93,6 +94,13 @@ def editor():
     yield editor
     editor.quit()
     assert editor.ending == (0, b"")
+
+
+def test_exit_without_shutdown():
+    message = '{"jsonrpc": "2.0", "method": "exit"}'
+    framed = f"Content-Length: {len(message)}\r\n\r\n{message}".encode()
+    run = subprocess.run([*COMMAND, "lsp"], input=framed, capture_output=True)
+    assert (run.returncode, run.stderr) == (1, b"")
 
 
 def place(found):
