@@ -1,5 +1,6 @@
 """The entry point: finds the command, and turns every failure into a message and a status."""
 
+import errno
 import gc
 import os
 import sys
@@ -53,13 +54,15 @@ def group() -> None:
 
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
+    terminal.replace_closed_streams()
     try:
         with listening(terminal.progress_bar if sys.stderr.isatty() else None):
             status = group.main(arguments, "sojourn", standalone_mode=False)
         sys.stdout.flush()
         return status if isinstance(status, int) else 0
     except click.ClickException as error:
-        error.show()
+        with terminal.dispensable():
+            error.show()
         return error.exit_code
     except sojourn.ModelError as error:
         terminal.show_diagnostics(error.diagnostics)
@@ -72,9 +75,11 @@ def run(arguments: Sequence[str] | None = None) -> int:
         terminal.say("error", "out of memory\n  hint: make the model smaller, or simulate it")
     except OSError as error:
         # Python would report the unwritten output again as it exits.
-        if sys.stdout is sys.__stdout__:
+        if sys.__stdout__ in (sys.stdout, None):
             os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        if not isinstance(error, BrokenPipeError):
+        if error.errno == errno.EBADF:
+            terminal.say("error", "cannot write the result: standard output is closed")
+        elif not isinstance(error, BrokenPipeError):
             terminal.say("error", str(error))
     except Exception as error:
         if os.environ.get("SOJOURN_DEBUG"):

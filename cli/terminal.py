@@ -23,6 +23,29 @@ _PLAIN_SIGNS = str.maketrans(
 _QUIET_SECONDS = 0.5
 
 
+def replace_closed_streams() -> None:
+    """With the null device, which also keeps our next file from taking their numbers.
+
+    It is open only for reading as standard output, so that a lost result is still an error.
+    """
+    for name, mode, flag in (
+        ("stdin", "r", os.O_RDONLY),
+        ("stdout", "w", os.O_RDONLY),
+        ("stderr", "w", os.O_WRONLY),
+    ):
+        if getattr(getattr(sys, name), "closed", getattr(sys, name) is None):
+            setattr(sys, name, os.fdopen(os.open(os.devnull, flag), mode, errors="ignore"))
+
+
+@contextmanager
+def dispensable() -> Iterator[None]:
+    """A message that standard error cannot take must not cost the result, or change the status."""
+    try:
+        yield
+    except OSError:
+        sys.stderr = os.fdopen(os.open(os.devnull, os.O_WRONLY), "w", errors="ignore")
+
+
 def allow_any_text() -> None:
     """On a console without Greek, λ is written `lambda`."""
 
@@ -57,6 +80,7 @@ def _styled(kind: str) -> str:
     return click.style(f"{kind}:", fg=_COLOURS[kind], bold=True) if coloured else f"{kind}:"
 
 
+@dispensable()
 def say(kind: str, text: str) -> None:
     """An `error`, a `warning` or a `note` that has no place in a file."""
     print(_styled(kind), "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
@@ -67,6 +91,7 @@ def show_notes(notes: Iterable[str]) -> None:
         say("note", note)
 
 
+@dispensable()
 def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
     for found in diagnostics:
         text = str(found).replace(f" {found.severity}:", f" {_styled(found.severity)}", 1)

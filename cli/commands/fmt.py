@@ -12,7 +12,7 @@ from sojourn.cli.terminal import emit, say, show_diagnostics
 from sojourn.dsl.decoding import read_file, read_stream
 from sojourn.dsl.diagnostics import printable
 from sojourn.dsl.formatter import formatted
-from sojourn.render.files import write_file
+from sojourn.render.files import is_stream, write_file
 
 
 @click.command("fmt")
@@ -71,7 +71,7 @@ def _versions(path: str) -> tuple[str, str, str]:
 
 def _rewrite(path: str) -> None:
     name, old, new = _versions(path)
-    if path == "-":
+    if path == "-" or is_stream(path):
         emit(new, form="rel")
     elif new != old:
         write_file(path, new)

@@ -9,6 +9,7 @@ from sojourn import Limits
 from sojourn.cli import options, ranges
 from sojourn.cli.study_options import over_option, study_options
 from sojourn.cli.terminal import emit, say, show_notes
+from sojourn.render.files import is_stream
 from sojourn.render.studies.sweep_plots import plot_kind
 from sojourn.render.studies.sweep_tables import sweep_text
 from sojourn.runtime.studies.knobs import spoken_point
@@ -91,7 +92,7 @@ def _name_failures(sweep: Sweep) -> None:
 def _keep(partial: Sweep, form: str, output: str | None) -> None:
     """The finished rows go beside the file that was asked for, which stays as it is."""
     done, where = int(partial.finished.sum()), ""
-    if output not in (None, "-") and ((path := Path(str(output))).is_file() or not path.exists()):
+    if output not in (None, "-") and not is_stream(path := Path(str(output))):
         output = str(path.with_name(f"{path.stem}.partial{path.suffix}"))
         where = f"; they are in {output}" * bool(done)
     if done:
