@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from sojourn._loading import Params, loads
 from sojourn._model import Model
+from sojourn.compiler.host import isolated
 from sojourn.dsl import construction, parse
 from sojourn.dsl import syntax as s
 from sojourn.dsl.construction import description as _description
@@ -23,6 +24,7 @@ Names = str | Iterable[str]
 Updates = Mapping[str, Value]
 
 
+@isolated
 class Builder:
     """Builds a model one statement at a time. Each method adds the statement of its name.
 

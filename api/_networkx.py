@@ -9,6 +9,7 @@ from typing import Any
 from sojourn._builder import Builder
 from sojourn._loading import Params
 from sojourn._model import Model
+from sojourn.compiler.host import isolated
 from sojourn.dsl import construction
 from sojourn.dsl.diagnostics import SojournError, did_you_mean
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
@@ -18,6 +19,7 @@ from sojourn.dsl.typography import normal_name
 _Edge = tuple[Any, Any, Mapping[str, Any]]
 
 
+@isolated
 def from_networkx(
     graph: Any,
     params: Params = None,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from sojourn._loading import Params, loads
 from sojourn._model import Model
+from sojourn.compiler.host import isolated
 from sojourn.dsl.decoding import decode, too_large
 from sojourn.dsl.diagnostics import Report, SojournError
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from sojourn.dsl.prism import Translation
 
 
+@isolated
 def from_prism(
     text: str | bytes,
     params: Params = None,

@@ -11,6 +11,7 @@ from sojourn.compiler import flags, value_checks
 from sojourn.compiler.arithmetic import Number, to_float
 from sojourn.compiler.chain import Chain
 from sojourn.compiler.expression import Binder
+from sojourn.compiler.host import isolated
 from sojourn.compiler.laws import Law
 from sojourn.compiler.lowering import lower
 from sojourn.compiler.moves import Dynamics
@@ -108,6 +109,7 @@ class CompiledModel:
         return _restore, (self.tree, self.overrides, self.limits, symbolic)
 
 
+@isolated
 def compile_model(
     tree: syntax.File, params: Mapping[str, Any] | None = None, *, limits: Limits = DEFAULT_LIMITS
 ) -> CompiledModel:
@@ -119,6 +121,7 @@ def compile_model(
     return _compile(tree, overrides, limits, report.diagnostics)
 
 
+@isolated
 def _restore(
     tree: syntax.File, overrides: Mapping[str, Any], limits: Limits, symbolic: Program | None
 ) -> CompiledModel:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sojourn.dsl.diagnostics import printable
-from sojourn.render.figures import label, line_style, new_figure, save_figure, spans_decades
+from sojourn.render.figures import finish_figure, label, line_style, new_figure, spans_decades
 from sojourn.render.files import PathName
 from sojourn.render.numbers import error_text, supported
 from sojourn.render.tables import csv_table, html_notes, html_table, json_text, text_table
@@ -105,9 +105,7 @@ def curve_plot(curve: Curve, path: PathName | None = None) -> Figure:
         axes.legend(title="with 95% intervals" if curve.method == "simulation" else None)
     all_axes[0].set_title(label(curve.model), fontsize=10, wrap=True)
     all_axes[-1].set_xlabel("time t")
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return finish_figure(figure, path)
 
 
 def _panels(curve: Curve) -> list[list[str]]:

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
+from contextlib import suppress
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sojourn.compiler.evaluation import Floats
+from sojourn.compiler.host import isolated
 from sojourn.dsl.diagnostics import SojournError, printable
 from sojourn.render.files import PathName, write_file
 
@@ -21,6 +24,10 @@ FORMATS = ("svg", "png", "pdf")
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#8e44ad", "#7f7f7f", "#b8860b")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^vDPX*<>h"
+_MOST_TICKS = 30
+"""More than an axis ever labels."""
+_OUR_WARNINGS = ("ignore", None, UserWarning, re.compile(re.escape(__name__) + "$"), 0)
+"""A filter for what matplotlib says of our drawing, such as that a font lacks a letter."""
 
 
 def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:
@@ -60,14 +67,41 @@ def plot_format(path: PathName) -> str:
     return form
 
 
+@isolated
 def figure_bytes(figure: Figure, form: str) -> bytes:
     buffer = io.BytesIO()
     undated: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    # `catch_warnings` would put back the whole list, and undo what other threads did meanwhile.
+    filters: Any = warnings.filters
+    filters.insert(0, _OUR_WARNINGS)
+    try:
         figure.savefig(buffer, format=form, dpi=160, metadata=undated.get(form))
+    except (ValueError, RuntimeError, OSError) as error:
+        raise SojournError(
+            f"matplotlib cannot draw the plot: {error}\n"
+            "  hint: if you have changed its settings (rcParams), try the default ones"
+        ) from error
+    finally:
+        with suppress(ValueError):
+            filters.remove(_OUR_WARNINGS)
     return buffer.getvalue()
 
 
-def save_figure(figure: Figure, path: PathName) -> None:
-    write_file(path, figure_bytes(figure, plot_format(path)))
+def finish_figure(figure: Figure, path: PathName | None) -> Figure:
+    """Every plot ends here. It keeps the user's style, but its texts are not written for TeX.
+
+    They are set one by one, because `rc_context` would change the plots of other threads too.
+    """
+    from matplotlib import rcParams
+    from matplotlib.text import Text
+
+    if rcParams["text.usetex"] or not rcParams["text.parse_math"]:
+        parts: list[Any] = [figure]
+        for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+            # A tick that is first made while drawing would take the user's settings.
+            parts += [*axis.get_major_ticks(_MOST_TICKS), *axis.get_minor_ticks(_MOST_TICKS)]
+        for text in (text for part in parts for text in part.findobj(Text)):
+            text.set(usetex=False, parse_math=True)
+    if path is not None:
+        write_file(path, figure_bytes(figure, plot_format(path)))
+    return figure

@@ -5,6 +5,8 @@ from concurrent.futures import Future
 from threading import Thread
 from typing import TypeVar
 
+from sojourn.compiler.host import isolated
+
 Outcome = TypeVar("Outcome")
 
 
@@ -12,6 +14,7 @@ def in_background(work: Callable[[], Outcome]) -> Callable[[], Outcome]:
     """Start the work, and give what waits for it. Unlike an executor, it never delays Ctrl-C."""
     future: Future[Outcome] = Future()
 
+    @isolated
     def run() -> None:
         try:
             future.set_result(work())

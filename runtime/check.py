@@ -11,6 +11,7 @@ from sojourn.compiler.chain import Chain
 from sojourn.compiler.classification import exact_process
 from sojourn.compiler.evaluation import Booleans
 from sojourn.compiler.expression import STATE, Expr, make, walk
+from sojourn.compiler.host import isolated
 from sojourn.compiler.labels import Labels, activity_names
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.points import points_of
@@ -31,6 +32,7 @@ class ActivityMean:
     mean: float
 
 
+@isolated
 @dataclass(frozen=True, repr=False)
 class Check:
     """What depends on the states is None for a model that is past the state limit."""

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sojourn.compiler.evaluation import Floats
+from sojourn.compiler.host import isolated
 from sojourn.runtime.display import displayed
 from sojourn.runtime.result import MeasureArrays
 
 
+@isolated
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve(MeasureArrays):
     """A mapping from the name of a measure to its values, one for each of `times`."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from sojourn.compiler.evaluation import Floats
 from sojourn.compiler.graph import TooLarge, small_chain
+from sojourn.compiler.host import isolated
 from sojourn.compiler.instants import check_time_passes
 from sojourn.compiler.kernel.passages import Amount, Passage, passages_of
 from sojourn.compiler.kernel.routes import routes_of
@@ -48,6 +49,7 @@ class Term:
     contribution_error: float
 
 
+@isolated
 @dataclass(frozen=True, eq=False, repr=False)
 class Kernel:
     """The rows and columns of the arrays are the regenerative `states`."""

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from sojourn.compiler.evaluation import Floats
+from sojourn.compiler.host import isolated
 from sojourn.compiler.overrides import find_name
 from sojourn.dsl.diagnostics import SojournError, did_you_mean, listing
 from sojourn.runtime.display import displayed
@@ -49,6 +50,7 @@ class MeasureArrays(Mapping[str, Floats]):
         return self._errors[key_for(name, self._errors)].copy()
 
 
+@isolated
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Mapping[str, float]):
     """A mapping from the name of a measure to its value. An undefined value is NaN."""

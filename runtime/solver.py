@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from sojourn.compiler.expression import Expr
+from sojourn.compiler.host import isolated
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.quantities import quantities_of
 from sojourn.compiler.regeneration import NotRegenerative
@@ -20,6 +21,7 @@ _Outcome = TypeVar("_Outcome", bound=Any)
 _SIMULATION_OPTIONS = ("runs", "precision", "budget", "seed", "jobs", "executor", "laws")
 
 
+@isolated
 def solve(
     model: CompiledModel, measures: Names = None, *, method: str = "auto", **simulation: Any
 ) -> Result:

@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from sojourn.dsl.diagnostics import printable
-from sojourn.render.figures import label, save_figure
+from sojourn.render.figures import finish_figure, label
 from sojourn.render.files import PathName
 from sojourn.render.tables import html_table, text_table
 
@@ -44,6 +44,4 @@ def axis_label(study: Any, name: str) -> str:
 
 def finished(figure: Any, study: Any, path: PathName | None) -> Any:
     figure.suptitle(label(study.model), fontsize=10, wrap=True)
-    if path is not None:
-        save_figure(figure, path)
-    return figure
+    return finish_figure(figure, path)

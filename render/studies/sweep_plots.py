@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 12
+_LABEL_BOX = {"facecolor": "white", "linewidth": 0, "pad": 1}
 
 
 def plot_kind(counts: list[int], kind: str) -> str:
@@ -134,8 +135,12 @@ def _heat_map(axes: Any, sweep: Sweep, measure: str) -> None:
         halo = [withStroke(linewidth=2, foreground="white")]
         lines = axes.contour(x, y, values, _levels(known), colors="black", linewidths=0.6)
         lines.set(path_effects=halo)
-        for text in axes.clabel(lines, fontsize=8, fmt="%.12g"):
-            text.set(path_effects=halo)
+        # `clabel` would call TeX, where the user has set `text.usetex`.
+        style = {"fontsize": 8, "ha": "center", "va": "center", "bbox": _LABEL_BOX}
+        for index, (level, pieces) in enumerate(zip(lines.levels, lines.allsegs, strict=True)):
+            if len(line := max(pieces, key=len, default=())):
+                # Staggered, so that the labels of close lines do not meet.
+                axes.text(*line[len(line) * (2 + index % 3) // 6], f"{level:.12g}", **style)
 
 
 def _levels(values: Floats) -> list[float]:

@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from sojourn.compiler.expression import Expr
+from sojourn.compiler.host import isolated
 from sojourn.runtime.display import displayed
 from sojourn.runtime.formula.notation import Sign, UnknownLaw
 from sojourn.runtime.result import key_for
 
 
+@isolated
 @dataclass(frozen=True, eq=False, repr=False)
 class ClosedForms(Mapping[str, Any]):
     """A mapping from the name of a measure to its formula, as a SymPy expression."""

@@ -9,12 +9,14 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from sojourn.compiler.evaluation import Booleans, Floats
+from sojourn.compiler.host import isolated
 from sojourn.compiler.overrides import find_name
 from sojourn.dsl.diagnostics import SojournError, listing
 from sojourn.runtime.display import displayed
 from sojourn.runtime.result import MeasureArrays, UnknownMeasure, key_for
 
 
+@isolated
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class _Study:
     _renderer: ClassVar[str]
@@ -48,6 +50,7 @@ class Failure(NamedTuple):
     reason: str
 
 
+@isolated
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Sweep(_Study, MeasureArrays):
     """A mapping from the name of a measure to its values, with an axis for each parameter.
