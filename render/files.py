@@ -73,16 +73,16 @@ def _descriptor(path: PathName) -> int | None:
 
 def _store(target: Path, data: bytes) -> None:
     """A draft takes the place of the file in one step, or else outlasts a crash in rewriting it."""
-    draft, exists = target.with_name(f".{os.urandom(6).hex()}.part"), target.exists()
+    draft = target.with_name(f".{os.urandom(6).hex()}.part")
     try:
-        if not exists or os.access(target.parent, os.W_OK):
-            with draft.open("xb") as stream:
-                if exists:
-                    draft.chmod(target.stat().st_mode)
-                stream.write(data)
-        if not exists:
+        if not target.exists():
+            draft.write_bytes(data)
             draft.replace(target)
-        elif not _replaced(target, draft):
+            return
+        if os.access(target.parent, os.W_OK):
+            draft.touch(0o600)
+            draft.write_bytes(data)
+        if not _replaced(target, draft):
             _overwrite(target, data)
     finally:
         with suppress(OSError):
@@ -99,6 +99,7 @@ def _replaced(target: Path, draft: Path) -> bool:
 
     # Only Linux shows the attributes, and a file that is mounted by itself cannot be replaced.
     with suppress(AttributeError, OSError):
+        draft.chmod(target.stat().st_mode)
         if identity(draft) == identity(target):
             draft.replace(target)
             return True

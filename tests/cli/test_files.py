@@ -87,7 +87,7 @@ def test_only_the_content_changes(file, change):
         assert (file.read_text(), facts()) == (text, before)
 
 
-@pytest.mark.parametrize("failing", ["xb", "r+b"])
+@pytest.mark.parametrize("failing", ["wb", "r+b"])
 @pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "full"), KeyboardInterrupt()])
 def test_a_failed_write_loses_nothing(file, monkeypatch, failing, fault):
     os.link(file, "twin")
