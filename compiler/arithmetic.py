@@ -19,6 +19,9 @@ Number = Fraction | float
 EPSILON = 2.0**-52
 SMALLEST = 1e-307
 """Below this a float has lost digits."""
+COMPARISONS = ("<", "<=", "==", "!=")
+STEPS = frozenset({*COMPARISONS, "and", "or", "not", "member", "floor", "ceil"})
+"""The operators whose values are whole numbers, whatever their operands."""
 _CLOSE = 4 * EPSILON
 _MOST_BITS = 4096
 
@@ -36,36 +39,36 @@ def from_float(value: float) -> Number:
     return Fraction(repr(float(value))) if math.isfinite(value) else value
 
 
+class Rounded(float):
+    """An irrational number, which keeps its further digits for a sum in which these cancel."""
+
+    ball: Any
+    tail: float
+    """What rounding took away."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return float, (float(self),)
+
+
 def scalar(op: str, values: Sequence[Number], members: Any = None) -> Number:
-    """An operator on numbers: exact where possible."""
+    """An operator on numbers: exact where possible, and else rounded only once."""
     result = exact(op, values, members)
     if result is not None:
         return result
-    if any(map(_beyond_floats, values)):
-        if op in ("*", "/") and all(-math.inf < value < math.inf for value in values):
-            result = exact(op, [Fraction(value) for value in values])
-        elif op in ("log", "sqrt", "^") and isinstance(values[0], Fraction) and values[0] > 0:
-            log = math.log(values[0].numerator) - math.log(values[0].denominator)
-            power = to_float(values[1]) if op == "^" else 0.5
-            return log if op == "log" else scalar("exp", [log * power])
-        if result is not None:
-            return result
-    if op == "log" and 0.5 < values[0] < 2:
-        return math.log1p(values[0] - 1)
-    # A fraction may hold digits that a float would lose: (1 - 1e-20)^1e20 is 1/e, not 1.
-    if op == "^" and 0 < abs(to_float(values[0] - 1)) < 1e-3:
-        return scalar("exp", [math.log1p(values[0] - 1) * to_float(values[1])])
+    if op not in STEPS:
+        from sojourn.compiler import balls
+
+        with balls.precision():
+            ball = balls.apply(op, [balls.ball(value) for value in values])
+            if (whole := balls.whole_number(ball)) is not None:
+                return Fraction(whole)
+            if ball.rel_accuracy_bits() > 53:
+                number = Rounded(ball)
+                number.ball, number.tail = ball, float(ball - float(number))
+                return number
     with np.errstate(all="ignore"):
         rounded = float(on_arrays(op, [np.float64(to_float(v)) for v in values], members))
     return Fraction(rounded) if rounded.is_integer() and abs(rounded) < 2**53 else rounded
-
-
-def _beyond_floats(value: Number) -> bool:
-    return (
-        isinstance(value, Fraction)
-        and bool(value)
-        and not SMALLEST < abs(to_float(value)) < math.inf
-    )
 
 
 def exact(op: str, values: Sequence[Number], members: Any = None) -> Fraction | None:
@@ -227,7 +230,7 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "%": np.mod,
     "^": np.power,
-    **{op: _comparison(_PLAIN[op]) for op in ("<", "<=", "==", "!=")},
+    **{op: _comparison(_PLAIN[op]) for op in COMPARISONS},
     "and": _all,
     "or": _any,
     "not": _not,

@@ -38,7 +38,7 @@ class Expr:
     def __init__(self, op: str, args: tuple[Expr, ...] = (), value: Any = None) -> None:
         self.op, self.args, self.value = op, args, value
         reads = _LEAVES.get(op, 0)
-        digest = blake2b(f"{op} {value!r} ".encode(), digest_size=16)
+        digest = blake2b(f"{op} {value!r} {getattr(value, 'tail', '')}".encode(), digest_size=16)
         for arg in args:
             reads |= arg.reads
             digest.update(arg._digest)
@@ -256,6 +256,13 @@ class Binder:
     def _reduce(self, node: Expr) -> Expr | None:
         if node.op == "parameter":
             return constant(self._values[node.value])
+        if node.op == "^" and node.args[1].reads and _is_near_one(node.args[0]):
+            return make("exp", self(make("log", node.args[0])) * node.args[1])
         if node.reads or node.is_constant:
             return None
         return constant(arithmetic.scalar(node.op, [arg.value for arg in node.args], node.value))
+
+
+def _is_near_one(base: Expr) -> bool:
+    """As a float, 1 - p would lose the digits of p that 1 - (1 - p)^n needs."""
+    return base.is_constant and base != ONE and abs(base.value - 1) < 1e-3

@@ -11,7 +11,16 @@
 
 from collections.abc import Iterable
 
-from sojourn.compiler.expression import QUANTITIES, QUANTITY, Expr, make, transform, walk
+from sojourn.compiler.expression import (
+    ONE,
+    QUANTITIES,
+    QUANTITY,
+    Expr,
+    make,
+    transform,
+    truth,
+    walk,
+)
 
 TIMED = ("at", "total")
 FIRST_PASSAGE = ("avoids", "reaches")
@@ -27,6 +36,37 @@ def quantities_of(measures: Iterable[Expr]) -> list[Expr]:
 
 def needs_time(measure: Expr) -> bool:
     return any(quantity.op in FIRST_PASSAGE for quantity in quantities_of([measure]))
+
+
+def complement(quantity: Expr) -> tuple[Expr, Expr] | None:
+    """For a probability or its total: a whole, and the quantity that is the rest of that.
+
+    Near the whole, the rest has the digits that the quantity itself has lost.
+    """
+    inner = quantity.args[1] if quantity.op in TIMED else quantity
+    if inner.op == "average" and truth(condition := inner.args[0]) == condition:
+        negated = truth(condition.args[0]) if condition.op == "not" else make("not", condition)
+        rest = make("average", negated)
+    elif inner.op in FIRST_PASSAGE:
+        rest = make("reaches" if inner.op == "avoids" else "avoids", inner.args[0])
+    else:
+        return None
+    if quantity.op not in TIMED:
+        return ONE, rest
+    time = quantity.args[0]
+    return time if quantity.op == "total" else ONE, make(quantity.op, time, rest)
+
+
+def with_complements(measures: Iterable[Expr]) -> list[Expr]:
+    """The quantities of some measures, and their complements wherever digits may cancel."""
+    found: dict[Expr, None] = {}
+    for measure in measures:
+        own = quantities_of([measure])
+        operators = {n.op for n in walk([measure], leaves=QUANTITIES) if n.reads & QUANTITY}
+        if operators - QUANTITIES - {"*", "/", "neg"}:
+            own += [pair[1] for pair in map(complement, own) if pair]
+        found |= dict.fromkeys(own)
+    return list(found)
 
 
 def frequency(rules: Iterable[int] = (), changes: Iterable[tuple[Expr, Expr]] = ()) -> Expr:

@@ -8,7 +8,7 @@ _MOST_DIGITS = 12
 def supported(value: float, error: float = 0.0, most: int = _MOST_DIGITS) -> str:
     """A value down to the leading digit of its absolute error."""
     if not math.isfinite(value):
-        return "undefined" if math.isnan(value) else str(value)
+        return ("unknown" if math.isinf(error) else "undefined") if value != value else str(value)
     if value == 0 or not error > 0:
         return _digits(value, most, padded=False)
     digits = _exponent(value) - _exponent(min(error, 1e308)) + 1

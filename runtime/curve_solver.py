@@ -74,14 +74,14 @@ def _exactly(
     model: CompiledModel, measures: Mapping[str, Expr], times: Floats, total: bool
 ) -> Curve:
     exact = Exact(model)
-    known = exact.estimates(quantities.quantities_of(measures.values()), times)
-    known[T] = Estimate(times, 0.0)
+    known = exact.estimates(quantities.with_complements(measures.values()), times)
+    known[T] = Estimate(times)
     values, errors = {}, {}
     for name, measure in measures.items():
         values[name], errors[name] = (
             part + np.zeros(len(times)) for part in combine(measure, known)
         )
-    notes = exact_notes(exact, measures, known)
+    notes = exact_notes(exact, measures, known, errors)
     return Curve(
         model.program.title, exact.method, model.parameters, times, total, values, errors, notes
     )

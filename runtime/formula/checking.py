@@ -16,7 +16,7 @@ import numpy as np
 from sojourn.compiler.expression import ONE, Binder, Expr, constant, make, variable
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Branch, Rule, Variable
-from sojourn.compiler.quantities import FIRST_PASSAGE, quantities_of
+from sojourn.compiler.quantities import FIRST_PASSAGE, quantities_of, with_complements
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.estimate import Estimate, combine
 from sojourn.runtime.exact import Exact, stop_condition
@@ -81,7 +81,7 @@ class Point:
         bound = self._bind(measure)
         quantities = quantities_of([bound])
         if self._s is None:
-            value, error = combine(bound, self._exact.estimates(quantities))
+            value, error = combine(bound, self._exact.estimates(with_complements([bound])))
             return float(value), float(error)
         value, error = combine(bound, {q: self._discounted(q, float(self._s)) for q in quantities})
         return float(value / float(self._s)), float(error / float(self._s))

@@ -46,6 +46,8 @@ class Averages:
         reward = rewards(self.process, quantity)
         value = float((reward * self.value).sum())
         error = float((np.abs(reward) * (self.error + 4 * EPSILON * self.value)).sum())
+        if abs(value) < 1e-300 and reward[self.value + self.error > 0].any():
+            error = max(error, 1e-300)
         if quantity.op == "average" and 0 <= reward.min() <= reward.max() <= 1:
             value = min(value, 1.0)
         return Estimate(value, error)
@@ -55,10 +57,9 @@ def long_run(process: Process) -> Averages:
     chain = process.chain
     classes = closed_classes(chain.graph, chain.initial)
     value, error = with_kernel_error(process, lambda embedded: _solve(embedded, classes))
-    recurrent = value[: chain.size][classes >= 0]
-    if not recurrent.all():
-        # Zero here is an underflow, not an impossibility.
-        error[: chain.size][classes >= 0] += 1e-300 / chain.size
+    recurrent = np.append(classes >= 0, np.repeat(classes >= 0, np.diff(process.first_slot)))
+    # Zero here is an underflow, not an impossibility.
+    error[recurrent & (value < 1e-300)] += 1e-300 / chain.size
     return Averages(process, value, error, _notes(chain, classes))
 
 

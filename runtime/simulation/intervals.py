@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Evaluator, Floats, evaluate
+from sojourn.compiler.evaluation import Evaluator, Floats
 from sojourn.compiler.expression import QUANTITIES, Expr, T, walk
 from sojourn.compiler.quantities import quantities_of
+from sojourn.runtime.estimate import Estimate, combine
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ def between(low: Any, high: Any) -> tuple[Floats, Floats]:
     """A value and an error that say no more than that it lies in a range."""
     half = np.asarray((high - low) / 2)
     return np.where(np.isfinite(half), low + half, np.nan), np.where(half >= 0, half, np.inf)
+
+
+def _value(measure: Expr, leaves: Mapping[Expr, Any]) -> Floats:
+    return combine(measure, {leaf: Estimate(value) for leaf, value in leaves.items()})[0]
 
 
 def interval(
@@ -68,7 +73,7 @@ def interval(
         read, pole = Evaluator(leaves.__getitem__), np.zeros(len(axis), dtype=bool)
         for divisor in divisors:
             pole |= np.sign(read(divisor) * 1.0) * np.sign(at_centre(divisor) * 1.0) < 0
-        return np.where(pole, np.nan, read(measure))
+        return np.where(pole, np.nan, _value(measure, leaves))
 
     value = moved({})
 
@@ -118,5 +123,5 @@ def bounds(measure: Expr, known: Mapping[Expr, Finding], time: float) -> tuple[f
             np.clip(np.where(np.isnan(reach), [-np.inf, np.inf], reach), found.low, found.high)
         )
     corners = dict(zip(used, np.array(list(product(*ends))).T, strict=True))
-    values = evaluate(measure, {**corners, T: time})
+    values = _value(measure, {**corners, T: time})
     return float(values.min()), float(values.max())

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sojourn.compiler.additions import HIDDEN
-from sojourn.compiler.expression import Binder, Expr, make, parameter, truth
+from sojourn.compiler.expression import ONE, Binder, Expr, parameter
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Measure, Program
-from sojourn.compiler.quantities import NotTimed, at, quantities_of
+from sojourn.compiler.quantities import NotTimed, at, complement, quantities_of
 from sojourn.compiler.regeneration import NotRegenerative
 from sojourn.dsl.diagnostics import ModelError, SojournError
 from sojourn.runtime.exact import Exact, stop_condition
@@ -86,14 +86,8 @@ def named(names: Names, program: Program) -> dict[str, Expr]:
 
 def opposite(measure: Expr) -> Expr | None:
     """The measure that is 1 minus a probability, and keeps the digits that it loses near 1."""
-    inner = measure.args[1] if measure.op == "at" else measure
-    if inner.op == "average" and truth(inner.args[0]) == inner.args[0]:
-        other = make("average", make("not", inner.args[0]))
-    elif inner.op in ("avoids", "reaches"):
-        other = make("reaches" if inner.op == "avoids" else "avoids", inner.args[0])
-    else:
-        return None
-    return make("at", measure.args[0], other) if measure.op == "at" else other
+    whole, rest = complement(measure) or (None, None)
+    return rest if whole == ONE else None
 
 
 def with_opposites(names: Names, program: Program) -> dict[str, Expr]:

@@ -15,7 +15,7 @@ from sojourn.compiler.expression import Binder, Expr, parameter
 from sojourn.compiler.laws.bounded import Deterministic
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.moves import NO_CLOCK
-from sojourn.compiler.quantities import TIMED, quantities_of
+from sojourn.compiler.quantities import TIMED, quantities_of, with_complements
 from sojourn.compiler.regeneration import Process
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.estimate import Estimate, combine
@@ -23,7 +23,7 @@ from sojourn.runtime.exact import stop_condition
 from sojourn.runtime.studies.batch import Unbatchable
 from sojourn.runtime.studies.batch.quantities import Quantities
 from sojourn.runtime.studies.batch.rates import Rates, like
-from sojourn.runtime.studies.batch.values import Values, Varying, lifted, parts_of
+from sojourn.runtime.studies.batch.values import Values, Varying, parts_of
 
 _MOST_STATES = 1500
 _WORK_OF_A_BATCH = 2e6
@@ -61,10 +61,10 @@ class Plan:
         varying, bind = Varying(model, slots), Binder(model.values)
         own = {slot: np.array([to_float(model.values[slot])]) for slot in slots}
         self._own = Values(own)
-        self._measures = [lifted(varying(measure)) for measure in measures.values()]
+        self._measures = [varying(measure) for measure in measures.values()]
         self._groups: dict[Expr | None, list[tuple[Expr, Expr]]] = {}
         fixed = [parameter(slot) for slot in model.symbolic.structure]
-        for quantity in quantities_of(measures.values()):
+        for quantity in with_complements(measures.values()):
             bound = bind(quantity)
             self._groups.setdefault(stop_condition(bound), []).append((varying(quantity), bound))
             inner = quantity.args[1] if quantity.op in TIMED else quantity
@@ -104,15 +104,15 @@ class Plan:
 
     def solve(self, columns: Mapping[str, Floats]) -> tuple[Floats, Floats, Booleans]:
         """The measures (rows) at admitted points, their errors, and where those may be used."""
-        values, known = Values(columns), dict[Expr, Estimate]()
+        values = Values(columns)
+        known = {parameter(slot): Estimate(column) for slot, column in columns.items()}
         with np.errstate(all="ignore"):
             laws, sound = self._rates.laws(columns)
             sound &= self._rates.same_edges(values)
             for until, quantities in self._groups.items():
                 sound &= self._solvers[until].estimate(quantities, values, laws, known)
             found = np.empty((2, len(self._measures), values.count))
-            for i, (measure, parts) in enumerate(self._measures):
-                leaves = {leaf: values(part) for leaf, part in parts.items()}
-                known |= {leaf: Estimate(x, np.abs(x) * values.doubt) for leaf, x in leaves.items()}
+            for i, measure in enumerate(self._measures):
                 found[0, i], found[1, i] = combine(measure, known)
-        return found[0] + 0.0, found[1], sound
+        # Only the ordinary solver says why an error is unknown.
+        return found[0] + 0.0, found[1], sound & ~np.isinf(found[1]).any(axis=0)

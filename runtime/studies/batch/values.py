@@ -11,9 +11,11 @@ from sojourn.compiler.evaluation import Evaluator, Floats
 from sojourn.compiler.expression import (
     PARAMETER,
     QUANTITIES,
+    STATE,
     Binder,
     Expr,
     constant,
+    make,
     parameter,
     parameters_of,
     substitute,
@@ -36,7 +38,16 @@ class Varying:
                 self._done[parameter(slot)] = own if own.reads else constant(model.values[slot])
 
     def __call__(self, root: Expr) -> Expr:
-        return transform(root, lambda _: None, self._done)
+        return transform(root, _by_logarithm, self._done)
+
+
+def _by_logarithm(node: Expr) -> Expr | None:
+    """1 - b^n, where n reads the state, keeps the digits of a b near 1 by way of log(b)."""
+    if node.op == "+" and (power := (-node.args[-1])).op == "^" and node == 1 - power:
+        base, exponent = power.args
+        if exponent.reads & STATE and not base.reads & STATE:
+            return 1 - make("exp", make("log", base) * exponent)
+    return None
 
 
 def parts_of(roots: Iterable[Expr]) -> list[Expr]:
