@@ -77,7 +77,7 @@ def _in_floats(op: str, operands: Sequence[Pair], members: Any = None) -> Pair:
         # Steps in floats forgive four rounding errors, so the ends must lie beyond those.
         reach = x.error + 4 * _ROUNDING * np.abs(x.head)
         reach = np.where((x.error > 0) & np.isfinite(x.head), reach, 0)
-        low, high, change = x.head - reach, x.head + reach, np.float64(0)
+        low, high, change = x.head - reach, x.head + reach, np.zeros(())
         # Poles and the ends of domains lie at 0. Outside its domain an operand cannot lie.
         for end in (low, high, np.clip(0, low, high)):
             moved = np.asarray(on_arrays(op, [*heads[:i], end, *heads[i + 1 :]], members), float)
