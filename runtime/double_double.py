@@ -19,6 +19,8 @@ _UNDERFLOW = 2e-323
 """The same for floats too small to have a relative error."""
 _SPLITTER = 2.0**27 + 1
 """Cuts a float into halves whose products are exact."""
+_SMALL_POWERS = range(1, 33)
+"""Products keep twice the digits of a logarithm, and this many are still quick."""
 
 
 class Pair(NamedTuple):
@@ -160,6 +162,8 @@ def _exponential(x: Pair) -> Pair:
 
 
 def _power(x: Pair, y: Pair) -> Pair:
+    if np.ndim(y.head) == 0 and y.error == 0 and float(y.head) in _SMALL_POWERS:
+        return reduce(_product, [x] * int(y.head))
     result = _exponential(_product(y, _logarithm(x)))
     # Where the base may be 0, its logarithm says nothing.
     return result._replace(radius=np.where(np.isinf(result.radius), np.nan, result.radius))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -42,10 +42,12 @@ def combine(measure: Expr, known: Mapping[Expr, Estimate]) -> tuple[Floats, Floa
     with np.errstate(all="ignore"):
         quick = _in_pairs(measure, leaves)
         value, error = (np.array(part) for part in np.broadcast_arrays(quick.head, quick.error))
-        allowed: Any = EPSILON
-        for leaf in leaves.values():
-            allowed = np.fmax(allowed, np.divide(leaf.error, np.abs(leaf.value)))
-        poor = np.isinf(error) | (error > _MOST_GROWTH * allowed * np.abs(value))
+        relative = (np.divide(leaf.error, np.abs(leaf.value)) for leaf in leaves.values())
+        allowed = _MOST_GROWTH * reduce(np.fmax, relative, EPSILON) * np.abs(value)
+        if (error > allowed).any() and _is_smooth(measure, leaves):
+            closer = np.fmin(error, _mean_value_bound(measure, leaves, value))
+            error = np.where(np.isfinite(error), closer, error)
+        poor = np.isinf(error) | (error > allowed)
     for place in map(tuple, np.argwhere(poor)):
         point = {
             node: [float(np.broadcast_to(x, poor.shape)[place]) for x in (leaf.value, leaf.error)]
@@ -90,8 +92,24 @@ def _in_pairs(measure: Expr, leaves: Mapping[Expr, Estimate]) -> double_double.P
     return found[measure]
 
 
+def _is_smooth(measure: Expr, leaves: Mapping[Expr, Estimate]) -> bool:
+    smooth = ("+", "*", "neg", "/", "^", "exp", "expm1", "log")
+    return all(n.op in smooth or n.is_constant or n in leaves for n in walk([measure], leaves))
+
+
+def _mean_value_bound(measure: Expr, leaves: Mapping[Expr, Estimate], value: Floats) -> Any:
+    """A quantity that stands in several places has one error in all, and these may cancel."""
+    centre = _in_pairs(measure, {node: Estimate(leaf.value) for node, leaf in leaves.items()})
+    bound = centre.error + np.abs(centre.head - value)
+    for node, leaf in leaves.items():
+        if np.any(leaf.error):
+            slope = _in_pairs(_slope(measure, node), leaves)
+            bound = bound + (np.abs(slope.head) + slope.error) * leaf.error
+    return bound
+
+
 def _in_balls(measure: Expr, point: Mapping[Expr, list[float]]) -> tuple[float, float]:
-    """The mean value form: a quantity that stands in several places has one error in all."""
+    """The value and the mean value bound at one point, with all the digits that they may need."""
     from sojourn.compiler import balls
 
     def read(root: Expr, found: dict[Expr, balls.Ball]) -> balls.Ball:
