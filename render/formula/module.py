@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable, Sequence
 from fractions import Fraction
 
 from sojourn.compiler.expression import ONE, Expr, walk
+from sojourn.render.formula import balls
 from sojourn.render.formula.writer import ATOM, BREAK, POWER, PRODUCT, Piece, Writer, lines
 from sojourn.runtime.formula.closed_forms import ClosedForms
 
@@ -16,61 +17,14 @@ _LONGEST_CHAIN = 100
 
 _HEAD = '''"""Closed forms, written by Sojourn. Each function takes the parameters by name.
 
-Real arguments are worked to 200 digits, because terms such as 1 - exp(-x) cancel in floating point.
+Terms such as 1 - exp(-x) cancel, so real arguments are worked to as many digits as the value needs.
+Where it cannot be had, a function raises ZeroDivisionError.
 '''
 
 _UNKNOWN_LAWS = """
 For an unknown law, m_NAME is its mean, g_NAME(x) its Laplace-Stieltjes transform, and g_NAME(x, k)
-the k-th derivative of that. The result is only as accurate as their values allow.
+the k-th derivative of that. A warning says if their rounding leaves fewer than six digits.
 """
-
-_SUPPORT = '''"""
-
-import cmath as _cmath
-import decimal as _decimal
-import math as _math
-
-_min, _max, _abs, _sum = min, max, abs, sum
-
-
-def _either(method, function):
-    return lambda x: method(x) if isinstance(x, _decimal.Decimal) else function(x)
-
-
-_exp = _either(_decimal.Decimal.exp, _cmath.exp)
-_log = _either(_decimal.Decimal.ln, _cmath.log)
-_sqrt = _either(_decimal.Decimal.sqrt, _cmath.sqrt)
-_gamma = _either(lambda x: _decimal.Decimal(_math.gamma(x)), _math.gamma)
-
-
-def _precise(value):
-    if callable(value):
-        return lambda x, *order: _precise(value(float(x), *order))
-    return _decimal.Decimal(repr(float(value)))
-
-
-def _evaluate(formula, *values):
-    if any(isinstance(value, complex) for value in values):
-        return formula(1.0, *values)
-    one, values = _decimal.Decimal(1), [_precise(value) for value in values]
-    with _decimal.localcontext(_decimal.Context(200, Emax=10**9, Emin=-(10**9))) as context:
-        try:
-            return float(formula(one, *values))
-        except ArithmeticError:
-            if any(map(callable, values)):
-                raise ZeroDivisionError("the formula has no value here") from None
-        # Where two rates are equal it may be 0/0, and its value is the limit.
-        context.prec, limits = 2000, []
-        for step in (one / 10**30, one / 10**40):
-            moved = [x * (1 - step * (one + i) ** 3 / (i + 7)) for i, x in enumerate(values)]
-            try:
-                limits.append(float(formula(one, *moved)))
-            except ArithmeticError:
-                limits.append(_math.nan)
-    if not _math.isclose(*limits):
-        raise ZeroDivisionError("the formula has no value here")
-    return limits[0]
-'''
 
 
 def _identifiers(names: Iterable[str], reserved: Collection[str] = ()) -> dict[str, str]:
@@ -141,7 +95,7 @@ def module_text(forms: ClosedForms) -> str:
     unknown = [name for law in forms._laws for name in (law.transform, law.mean)]
     names = _identifiers([*forms.parameters, *required, *unknown, *forms._definitions])
     functions = _identifiers(forms, dir(builtins))
-    text = _HEAD + (_UNKNOWN_LAWS if unknown else "") + _SUPPORT
+    text = _HEAD + (_UNKNOWN_LAWS if unknown else "") + '"""\n' + balls.SOURCE
     write = _Python(names)
     for measure, formula in forms._formulas.items():
         read = _names_in([formula])

@@ -110,6 +110,64 @@ def test_the_module_keeps_its_digits():
         module["mtsf"](a=0)
 
 
+QUEUE = """
+param l = 0.01
+param T = 5
+activity r ~ uniform(low = T, high = 2 * T)
+var f: 0..14 = 0
+down when f == 14
+when f < 14 -> f += 1 rate l
+when f > 0 -> f -= 1 on r
+"""
+
+
+def queue_unavailability(rate):
+    """The M/G/1/14 queue by level crossings, which needs no subtraction; in mpmath."""
+    with mpmath.workdps(400):
+        rate = mpmath.mpf(rate)
+        arrivals = [
+            mpmath.gammainc(k + 1, 5 * rate, 10 * rate, regularized=True) / (5 * rate)
+            for k in range(60)
+        ]
+        left = [mpmath.mpf(1)]
+        for n in range(1, 14):
+            rises = (p * sum(arrivals[n + 1 - max(i, 1) :]) for i, p in enumerate(left))
+            left.append(sum(rises) / arrivals[0])
+        return float(1 - 1 / (1 / sum(left) + 7.5 * rate))
+
+
+def test_the_module_takes_the_digits_that_it_needs():
+    module = module_of(sojourn.loads(QUEUE).formula(["unavailability"]))
+    for rate in ("1e-2", "1e-8", "1e-20"):
+        close(module["unavailability"](l=float(rate)), queue_unavailability(rate), rel=1e-15)
+
+
+def test_two_precisions_that_agree_prove_nothing():
+    text = "param x = 0.5\nstate A up\nmeasure m = 1 + (1 - exp(-x^3)) / x^3\n"
+    text += "measure g = (gamma(1 + x) - 1) / x\nmeasure never = (1 - exp(-x^99)) / x^99"
+    module = module_of(sojourn.loads(text).formula(["m", "g", "never"]))
+    close(module["m"](x=1e-300), 2, rel=1e-15)
+    close(module["g"](x=1e-50), -float(mpmath.euler), rel=1e-15)
+    close(module["g"](x=-2.5), float((mpmath.gamma(-1.5) - 1) / -2.5), rel=1e-15)
+    module["_DIGITS"] = (40, 160)
+    with pytest.raises(ZeroDivisionError, match="more than 160 digits"):
+        module["never"](x=1e-3)
+
+
+def test_the_module_tells_what_floats_lose():
+    text = "param a = 0.5\nstate A, B up\nstate C down\nA -> B rate a\nB -> C rate a\n"
+    model = sojourn.loads(text + "activity r ~ deterministic(1)\nB -> A on r\nC -> B on r")
+    unknown = module_of(model.formula(general=True))["unavailability"]
+    law = {"g_r": lambda x: float(mpmath.exp(-x)), "m_r": 1}
+    with pytest.warns(UserWarning, match="may be off"):
+        close(unknown(a=1e-6, **law), 0.5e-12, rel=1e-3)
+    with pytest.raises(ZeroDivisionError, match="cancels"):
+        unknown(a=1e-9, **law)
+    transform = module_of(model.formula(["unavailability"], laplace=True))["unavailability"]
+    with pytest.raises(ZeroDivisionError, match="cancels"):
+        transform(1e-9 + 1e-9j, a=1e-9)
+
+
 def test_the_module_finds_a_limit():
     text = "param a = 1\nparam b = 1\nstate A, B up\nstate C down\nactivity r ~ deterministic(2)\n"
     text += "A -> B rate a\nB -> C rate b\nA -> C on r\nB -> C on r"
