@@ -159,20 +159,24 @@ def _possible(chain: Chain, regimes: tuple[tuple[int, ...], ...], regime: Intege
     laws, width = chain.dynamics.laws, len(chain.dynamics.laws) + 1
     never = []
     for index, clocks in enumerate(regimes):
-        ends = [(laws[c].support[1], c) for c in clocks if laws[c].bounded]
-        for clock in (NO_CLOCK, *clocks) if ends else ():
-            rivals = [end for end in ends if end[1] != clock]
-            earliest = 0.0 if clock == NO_CLOCK else laws[clock].support[0]
-            on_time = clock != NO_CLOCK and laws[clock].mass_at(np.array([earliest]))[0] > 0
-            if not all(
-                earliest < end
-                or (earliest == end and on_time and clock < rival and end in laws[rival].atoms[0])
-                for end, rival in rivals
-            ):
+        rivals = [c for c in clocks if laws[c].bounded]
+        for clock in (NO_CLOCK, *clocks) if rivals else ():
+            if any(ends_first(laws, rival, clock) for rival in rivals):
                 never.append(index * width + clock + 1)
     if not never:
         return np.ones(len(chain.arc), dtype=bool)
     return ~np.isin(regime[chain.source] * width + chain.clock + 1, never)
+
+
+def ends_first(laws: tuple[Law, ...], rival: int, clock: int) -> bool:
+    """Whether a rival surely beats a clock, or a rate, that began with it."""
+    if rival == clock or not laws[rival].bounded:
+        return False
+    earliest, end = 0.0 if clock == NO_CLOCK else laws[clock].support[0], laws[rival].support[1]
+    if earliest != end:
+        return earliest > end
+    on_time = clock != NO_CLOCK and laws[clock].mass_at(np.array([earliest]))[0] > 0
+    return not (on_time and clock < rival and end in laws[rival].atoms[0])
 
 
 def _check(chain: Chain, clocks: Clocks) -> None:

@@ -18,9 +18,9 @@ from sojourn.compiler.points import points_of
 from sojourn.compiler.quantities import quantities_of
 from sojourn.compiler.reachability import closed_classes
 from sojourn.compiler.regeneration import NotRegenerative
-from sojourn.compiler.state_space import idle_rules
 from sojourn.dsl.diagnostics import Diagnostic, LimitError, listing
 from sojourn.runtime.display import displayed
+from sojourn.runtime.no_effect import no_effect_warnings
 
 MOST_NAMED = 10_000
 
@@ -102,7 +102,7 @@ def check_of(model: CompiledModel) -> Check:
 
     return replace(
         written,
-        warnings=(*model.warnings, *idle_rules(chain)),
+        warnings=(*model.warnings, *no_effect_warnings(chain)),
         method=method,
         mtsf_method=method if markov else _method(model, make("not", program.up))[0],
         reason=reason,

@@ -22,6 +22,7 @@ from sojourn.dsl.offsets import TypedText
 from sojourn.dsl.source import NOWHERE, Span
 from sojourn.render.numbers import supported
 from sojourn.runtime import solve
+from sojourn.runtime.no_effect import no_effect_warnings
 
 LIMITS = Limits(terms=100_000, states=20_000)
 TOO_LARGE = "the model is too large to check as you type"
@@ -63,7 +64,8 @@ class Analysis:
             return
         yield model.warnings
         try:
-            _ = model.chain
+            if found := no_effect_warnings(model.chain):
+                yield [*model.warnings, *found]
         except LimitError:
             pass
         except ModelError as error:
