@@ -32,7 +32,7 @@ def loads(
     limits: Limits = DEFAULT_LIMITS,
 ) -> Model:
     """Compile the text of a model. Messages call it `name`."""
-    if name.lower().endswith((".prism", ".sm")):
+    if name.lower().endswith((".prism", ".sm", ".pm", ".nm")):
         hint = f"convert it first: sojourn convert {name} -o {os.path.splitext(name)[0]}.rel"
         raise SojournError(f"{name} is named as a PRISM model\n  hint: {hint}")
     if isinstance(text, bytes):

@@ -1,6 +1,8 @@
 """The arguments that commands share."""
 
 import os
+import re
+import shlex
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,6 +24,8 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 TABLE_FORMATS = ("table", "json", "csv")
 _ENDINGS = {".json": "json", ".csv": "csv", ".tex": "latex", ".py": "python"}
 _ENDINGS |= dict.fromkeys(".xlsx .xls .ods .docx .html .pdf .svg .png".split(), "none")
+_NEXT_ASSIGNMENT = re.compile(r"(?:[,;，]|(?<=\d) )(?=\s*[^\W\d][\w\[\]]*\s*=(?!=))(?![^(]*\))")
+"""What parts `a=1` from `b=2`, but not the named arguments of a call."""
 
 
 def assignments(_context: Any, option: Any, given: Sequence[str]) -> dict[str, str]:
@@ -31,6 +35,10 @@ def assignments(_context: Any, option: Any, given: Sequence[str]) -> dict[str, s
         name, equals, text = (part.strip() for part in item.replace("＝", "=").partition("="))
         if not (name and equals and text):
             raise click.BadParameter(f"write {option.metavar}, not {item!r}")
+        if len(parts := _NEXT_ASSIGNMENT.split(text)) > 1:
+            parts[0] = f"{name}={parts[0]}"
+            right = " ".join(f"{option.opts[0]} {shlex.quote(part.strip())}" for part in parts)
+            raise click.BadParameter(f"repeat {option.opts[0]} for each name: {right}")
         if name in found:
             raise click.BadParameter(f"{name!r} is given twice")
         found[name] = text

@@ -9,8 +9,9 @@ from typing import Any
 
 from sojourn.compiler.evaluation import Floats
 from sojourn.compiler.host import isolated
+from sojourn.compiler.lowering.synonyms import measure_hint
 from sojourn.compiler.overrides import find_name
-from sojourn.dsl.diagnostics import SojournError, did_you_mean, listing
+from sojourn.dsl.diagnostics import SojournError, listing
 from sojourn.runtime.display import displayed
 
 
@@ -22,7 +23,7 @@ def key_for(name: str, known: Mapping[str, Any]) -> str:
     """The key of a result that a name stands for."""
     found = find_name(name, known) or {"mttf": "mtsf", "mtsf": "mttf"}.get(name)
     if found is None or found not in known:
-        hint = did_you_mean(str(name), known, f"it has {listing(known, most=30)}")
+        hint = measure_hint(str(name), known, f"it has {listing(known, most=30)}")
         raise UnknownMeasure(f"the result has no measure '{name}'\n  hint: {hint}")
     return found
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from sojourn.compiler.expression import Expr
+from sojourn.compiler.lowering.synonyms import measure_hint
 from sojourn.compiler.overrides import find_name
 from sojourn.compiler.program import Program
 from sojourn.compiler.quantities import needs_time
-from sojourn.dsl.diagnostics import SojournError, did_you_mean, listing
+from sojourn.dsl.diagnostics import SojournError, listing
 
 Names = str | Iterable[str] | None
 
@@ -14,7 +15,7 @@ Names = str | Iterable[str] | None
 def measure_named(program: Program, name: str) -> Expr:
     found = find_name(name, program.measures) or _built_in(str(name))
     if found not in program.measures:
-        hint = did_you_mean(
+        hint = measure_hint(
             str(name), program.measures, f"it has {listing(program.measures, most=30)}"
         )
         raise SojournError(f"the model has no measure '{name}'\n  hint: {hint}")

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from sojourn.compiler.lowering.scope import BUILT_IN, BUSY_MEASURES, WORDS, Scope
+from sojourn.compiler.lowering.synonyms import measure_hint
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Report, did_you_mean
 
@@ -137,7 +138,9 @@ def _hint(scope: Scope, text: str, kind: str, local: frozenset[str], in_measure:
         known += [*BUILT_IN, *scope.measures, *scope.events]
     if text in _NOT_BUILT_IN:
         return _NOT_BUILT_IN[text]
-    return did_you_mean(text, [*known, *scope.states], _DECLARE[kind].format(text))
+    # One letter in a file is more likely a parameter than a measure.
+    suggest = measure_hint if in_measure and len(text) > 2 else did_you_mean
+    return suggest(text, [*known, *scope.states], _DECLARE[kind].format(text))
 
 
 def _factors(text: str, known: set[str]) -> list[str]:

@@ -8,6 +8,8 @@ import pytest
 from paper_values import REFERENCE
 from support import COMMAND, cli, close
 
+import sojourn
+from sojourn.cli.main import group
 from sojourn.render.numbers import error_text, supported
 
 MORTAL = "param λ = 0.5\nstate A up\nstate B down\nA -> B rate λ\n"
@@ -129,3 +131,58 @@ def test_only_supported_digits_are_shown(value, error, text):
 
 def test_errors_are_rounded_up():
     assert [error_text(error) for error in (0.0, 1.01e-5, 2e-3)] == ["0", "1.1e-05", "0.002"]
+
+
+@pytest.mark.parametrize(
+    ("given", "hint"),
+    [
+        ("a=1,b=2", "--set a=1 --set b=2"),
+        ("a=[1,2]; λ = 2*a", "--set 'a=[1,2]' --set 'λ = 2*a'"),
+        ("a=1 b=2", "--set a=1 --set b=2"),
+    ],
+)
+def test_several_names_in_one_option(given, hint):
+    run = cli("solve", "-", "--set", given, stdin=MORTAL)
+    assert run.status == 2 and hint in run.err
+
+
+def test_commas_inside_a_value_part_no_names():
+    solve = ("solve", "-", "--format", "json", "--set")
+    assert cli(*solve, "λ=max(1, 2)", stdin=MORTAL).json["parameters"] == {"λ": 2}
+    assert "repeat" not in cli(*solve, "λ=erlang(k=2, mean=1)", stdin=MORTAL).err
+
+
+@pytest.mark.parametrize("name", ["x.pm", "x.nm", "x.sm", "x.prism"])
+def test_a_prism_model_is_sent_to_convert(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).write_text("ctmc\nmodule m\nx: [0..1];\n[] x=0 -> 1: (x'=1);\nendmodule\n")
+    run = cli("solve", name)
+    assert run.status == 1 and run.err.count("error") == 1
+    assert cli(*run.err.partition("first: sojourn")[2].split()).status == 0
+    assert cli("check", "x.rel").status == 0
+
+
+@pytest.mark.parametrize(
+    ("more", "arguments", "meant"),
+    [
+        ("", ["--measure", "mttr"], "mdt"),
+        ("", ["--measure", "MTTR"], "mdt"),
+        ("", ["--measure", "pfd_avg"], "unavailability"),
+        ("measure m = 2 * mttr", [], "mdt"),
+        ("param MTTR = 2\nmeasure m = 2 * mttr", [], "MTTR"),
+    ],
+)
+def test_another_name_of_a_measure(more, arguments, meant):
+    run = cli("solve", "-", *arguments, stdin=MORTAL + more)
+    assert run.status == 1 and f"did you mean '{meant}'?" in run.err
+
+
+def test_a_result_knows_the_other_names_too():
+    with pytest.raises(KeyError, match="'mdt', which was not asked for"):
+        sojourn.loads(MORTAL).solve("mtsf")["mttr"]
+
+
+def test_the_list_of_commands_is_whole():
+    listed = " ".join(cli("--help").out.partition("Commands:")[2].split())
+    for name in group.list_commands(None):
+        assert group.get_command(None, name).help.splitlines()[0] in listed
