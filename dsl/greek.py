@@ -16,3 +16,7 @@ _SPELLING = {
 def spelled_out(text: str) -> str:
     """`λ1` becomes `lambda1`."""
     return text.translate(_SPELLING)
+
+
+LETTERS = {spelled_out(letter): letter for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"}
+"""By name, those that do not look like Latin ones."""

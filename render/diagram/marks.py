@@ -13,8 +13,6 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
-import graphviz
-
 from sojourn.dsl.diagnostics import printable
 from sojourn.render.diagram.arrangement import Arrangement
 from sojourn.render.diagram.digraph import Diagram
@@ -52,7 +50,7 @@ def diagram_of(
         rankdir="LR" if arrangement.across else "TB",
         fontname=FONT,
         fontsize="9",
-        tooltip=_plain(graph.graph["title"]),
+        tooltip=_tooltip(graph.graph["title"]),
     )
     diagram.attr(nodesep="0.3", ranksep="0.4", pad="0.1", nslimit="20")
     diagram.attr("node", fontname=FONT, fontsize="12", style="filled", penwidth="1.2")
@@ -72,7 +70,7 @@ def diagram_of(
                 "height": f"{min(edges, 16) * 0.07:.2f}",
             }
         shape = _UP if state["up"] else _DOWN
-        diagram.node(ids[name], _state(name, state, look), tooltip=_plain(name), **shape, **style)
+        diagram.node(ids[name], _state(name, state, look), tooltip=_tooltip(name), **shape, **style)
     for rank in arrangement.ranks:
         with diagram.subgraph() as level:
             level.attr(rank="same")
@@ -121,16 +119,17 @@ def _typeset(text: str) -> str:
 
 def _plain(text: str) -> str:
     """Text in which Graphviz finds no escape, entity or markup."""
-    return str(graphviz.escape(_xml_safe(text).replace("&", "&amp;")))
+    return escape(printable(text), quote=False).replace("\\", "\\\\")
 
 
-def _xml_safe(text: str) -> str:
-    return re.sub("[\ufffe\uffff]", "\ufffd", printable(text))
+def _tooltip(text: str) -> str:
+    """Graphviz reads the escapes of a tooltip twice."""
+    return _plain(text).replace("\\", "\\\\")
 
 
 def _markup(text: str) -> str:
     """Inside markup too, Graphviz reads a backslash as the start of an escape such as \\N."""
-    return escape(_xml_safe(text)).replace("\\", "\\\\").replace("]", "&#93;") or " "
+    return escape(printable(text)).replace("\\", "\\\\").replace("]", "&#93;") or " "
 
 
 def _rows(lines: list[tuple[str, int]], align: str = "center") -> str:

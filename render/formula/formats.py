@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from sojourn.compiler.expression import Expr, walk
 from sojourn.dsl.diagnostics import SojournError, printable
-from sojourn.render.formula.latex import latex_blocks, latex_document
 from sojourn.render.formula.module import module_text
 from sojourn.render.formula.writer import (
     POWER,
@@ -25,13 +24,21 @@ _MOST_ROWS_IN_NOTEBOOK = 120
 
 
 def formulas_text(forms: ClosedForms, form: str) -> str:
-    writers = {"text": _text, "latex": latex_document, "python": module_text, "json": _json}
+    writers = {"text": _text, "latex": _latex, "python": module_text, "json": _json}
     if form not in writers:
         raise SojournError(f"unknown format '{form}'\n  hint: choose text, latex, python or json")
     return writers[form](forms)
 
 
+def _latex(forms: ClosedForms) -> str:
+    from sojourn.render.formula.latex import latex_document
+
+    return latex_document(forms)
+
+
 def formulas_in_notebook(forms: ClosedForms) -> str:
+    from sojourn.render.formula.latex import latex_blocks
+
     rows = [row for block in latex_blocks(forms) for row in block]
     if len(rows) > _MOST_ROWS_IN_NOTEBOOK:
         rows[_MOST_ROWS_IN_NOTEBOOK:] = [r"&\quad \text{... and more: see text()}"]

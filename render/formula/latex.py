@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from sojourn.compiler.expression import Expr
-from sojourn.dsl.greek import spelled_out
 from sojourn.render.formula.writer import (
     ATOM,
     BREAK,
@@ -19,36 +18,16 @@ from sojourn.render.formula.writer import (
     numbered_states,
     unbroken,
 )
+from sojourn.render.report.tex import greek, stand_ins, text_in_math
 from sojourn.runtime.formula.closed_forms import ClosedForms
 from sojourn.runtime.formula.notation import Sign
 
-_GREEK = {spelled_out(letter) for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"}
 _ROOM = 64
 """Symbols to a line."""
 
 
-def escaped(text: str) -> str:
-    """For use in mathematics, upright."""
-    parts = []
-    for run in re.findall(r"[A-Za-z0-9 ,.=()\[\]+*/:;-]+|.", text, re.DOTALL):
-        if len(run) == 1 and spelled_out(run) in _GREEK:
-            parts.append(f"{{\\{spelled_out(run)}}}")
-        elif run == "_":
-            parts.append(r"\_")
-        elif re.fullmatch(r"[\w ,.=()\[\]+*/:;-]+", run, re.ASCII) or run in _LATIN:
-            parts.append(f"\\text{{{run}}}")
-        else:
-            parts.append(f"\\text{{[U+{ord(run):04X}]}}")
-    return "".join(parts)
-
-
-_LATIN = set("àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝ")
-
-
 def _word(word: str) -> str:
-    if spelled_out(word) in _GREEK:
-        return f"\\{spelled_out(word)}"
-    return word if re.fullmatch("[A-Za-z]|[0-9]+", word) else escaped(word)
+    return greek(word) or (word if re.fullmatch("[A-Za-z]|[0-9]+", word) else text_in_math(word))
 
 
 def _parameter(name: str) -> str:
@@ -73,7 +52,7 @@ def latex_names(forms: ClosedForms) -> dict[str, str]:
     names = {name: _parameter(name) for name in forms.parameters}
     names |= {name: _sign(sign) for name, sign in forms._signs.items()}
     uses = Counter(names.values())
-    return {name: text if uses[text] == 1 else escaped(name) for name, text in names.items()}
+    return {name: text if uses[text] == 1 else text_in_math(name) for name, text in names.items()}
 
 
 class _Latex(Writer):
@@ -160,22 +139,22 @@ def latex_blocks(forms: ClosedForms) -> list[list[str]]:
     ]
     blocks = [terms]
     for name, formula in forms._formulas.items():
-        mark = SHORT_NAMES[name] if s and name in SHORT_NAMES else escaped(name)
+        mark = SHORT_NAMES[name] if s and name in SHORT_NAMES else text_in_math(name)
         blocks.append(list(_rows(write, f"{mark}^{{*}}({s})" if s else mark, formula, mark)))
     legend = [
         f"{write.name(law.transform)},\\ {write.name(law.mean)} &\\quad"
-        f" {escaped(f'Laplace-Stieltjes transform and mean of {law.activity}')}"
+        f" {text_in_math(f'Laplace-Stieltjes transform and mean of {law.activity}')}"
         for law in forms._laws
     ]
     legend += [
-        f"{_word(label)} &\\quad {escaped(f'the state {state}')}"
+        f"{_word(label)} &\\quad {text_in_math(f'the state {state}')}"
         for label, state in numbered_states(forms).items()
     ]
     return [block for block in (*blocks, legend) if block]
 
 
 def latex_document(forms: ClosedForms) -> str:
-    displays = (
+    displays = "".join(
         "\\begin{align*}\n" + " \\\\\n".join(rows[start : start + 200]) + "\n\\end{align*}\n"
         for rows in latex_blocks(forms)
         # TeX holds a whole display in its memory.
@@ -183,5 +162,5 @@ def latex_document(forms: ClosedForms) -> str:
     )
     return (
         "\\documentclass{article}\n\\usepackage{amsmath}\n\\usepackage[margin=2cm]{geometry}\n"
-        f"\\allowdisplaybreaks\n\\begin{{document}}\n{''.join(displays)}\\end{{document}}\n"
+        f"\\allowdisplaybreaks\n\\begin{{document}}\n{stand_ins(displays)}{displays}\\end{{document}}\n"
     )

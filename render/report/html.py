@@ -11,6 +11,8 @@ from sojourn.render.report import blocks
 from sojourn.render.report.mathml import lines
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
+_NAME = re.compile(r'( id="|href="#|(?:clip-path|fill|stroke)="url\(#)([^")]+)')
+"""Inside a tag, where a user's text has its quotation marks escaped."""
 
 
 def html_document(document: blocks.Document) -> str:
@@ -84,8 +86,10 @@ def _figure(picture: bytes, label: str) -> str:
     svg = picture.decode()
     svg = re.sub(r"<!--.*?-->|<metadata>.*?</metadata>", "", svg, flags=re.DOTALL)
     svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
-    for number, name in enumerate(re.findall(r' id="([^"]+)"', svg)):
-        own = f"{label.split()[0]}-{number}"
-        for before, after in ((' id="', '"'), ('href="#', '"'), ("url(#", ")")):
-            svg = svg.replace(before + name + after, before + own + after)
+    own: dict[str, str] = {}
+
+    def renamed(found: re.Match[str]) -> str:
+        return found[1] + own.setdefault(found[2], f"{label.split()[0]}-{len(own)}")
+
+    svg = re.sub(r"<[^>]*>", lambda tag: _NAME.sub(renamed, tag[0]), svg)
     return f'<figure role="img" aria-label="{_text(label)}">{svg}</figure>'

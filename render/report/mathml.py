@@ -10,7 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
 from sojourn.compiler.expression import Expr
-from sojourn.dsl.greek import spelled_out
+from sojourn.dsl.greek import LETTERS
 from sojourn.render.formula.writer import ATOM, BREAK, POWER, SUM, Piece, Writer, unbroken
 from sojourn.render.report.blocks import Math
 from sojourn.runtime.formula.notation import Sign
@@ -19,7 +19,6 @@ ROOM = 62
 """Symbols to a line."""
 GAP = '<mspace width="0.17em"></mspace>'
 
-_GREEK = {spelled_out(letter): letter for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ"}
 _BARE = {
     "+": '<mo form="infix">+</mo>',
     "-": '<mo form="infix">−</mo>',
@@ -35,7 +34,7 @@ def token(tag: str, text: str) -> str:
 
 
 def word(text: str) -> str:
-    return token("mn" if text.isdecimal() else "mi", _GREEK.get(text, text))
+    return token("mn" if text.isdecimal() else "mi", LETTERS.get(text, text))
 
 
 def scripted(base: str, below: str = "", above: str = "") -> str:

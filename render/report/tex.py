@@ -1,11 +1,11 @@
-"""Text and MathML as LaTeX for pdflatex. The output is ASCII, and text is never a command."""
+"""Text and MathML as LaTeX for pdflatex. Text is never a command."""
 
 import re
 import unicodedata
 from xml.etree.ElementTree import Element, fromstring
 
 from sojourn.dsl.diagnostics import printable
-from sojourn.dsl.greek import spelled_out
+from sojourn.dsl.greek import LETTERS, spelled_out
 from sojourn.render.report.blocks import Math
 from sojourn.render.report.mathml import lines
 
@@ -15,7 +15,7 @@ def _table(pairs: str) -> dict[str, str]:
 
 
 _MATH = {
-    **{letter: f"\\{spelled_out(letter)}" for letter in "αβγδζηθικλμνξπρστυχψωΓΔΘΛΞΠΣΥΦΨΩ"},
+    **{letter: f"\\{name}" for name, letter in LETTERS.items()},
     **_table(r"""
         ε\varepsilon φ\varphi ς\varsigma οo −- ∗* ′\prime ∞\infty ±\pm ×\times ·\cdot ÷\div ≤\leq
         ≥\geq ≠\neq ≈\approx →\rightarrow ←\leftarrow ↔\leftrightarrow ⇒\Rightarrow ⇢\dashrightarrow
@@ -43,20 +43,57 @@ _ACCENTS = dict(
         strict=True,
     )
 )
+_ONLY_IN_T1 = '"đĐðÐþÞŋŊ«»‹›„‚˛\u0328'
+"""LaTeX knows these, but its default fonts lack them."""
 _LONGEST_WORD = 24
 
 
-def text(plain: str, breaking: bool = True) -> str:
-    """With `breaking`, a line may end inside a word that is longer than any column."""
+def text(plain: str, breaking: bool = True, packages: bool = True) -> str:
+    """With `breaking`, a line may end inside a word that is longer than any column.
+
+    With the `packages` of a report it is ASCII. Without, letters stay as they are, so that a
+    document with fonts for their script shows them; any other needs their `stand_ins`.
+    """
     plain = unicodedata.normalize("NFC", printable(plain))
-    parts = []
+    parts, write = [], _character if packages else _bare_character
     for run in re.findall(r"\S+|\s", plain):
         glue = r"\allowbreak{}" if breaking and len(run) > _LONGEST_WORD else ""
-        parts.append(
-            glue.join("".join(map(_character, run[i : i + 6])) for i in range(0, len(run), 6))
-        )
+        parts.append(glue.join("".join(map(write, run[i : i + 6])) for i in range(0, len(run), 6)))
+    # After the end of a row, these would be read as its options.
+    start = "{}" * (not packages and plain.lstrip().startswith(("[", "*")))
     # These pairs would melt into one sign.
-    return re.sub(r"([-,])(?=\1)", r"\1{}", "".join(parts))
+    return start + re.sub(r"([-,])(?=\1)", r"\1{}", "".join(parts))
+
+
+def text_in_math(plain: str) -> str:
+    """Upright, with amsmath only. A notebook reads no command inside \\text, so few stand there."""
+    return "".join(
+        f"{{{greek(run)}}}"
+        if len(run) == 1 and greek(run)
+        else r"\_"
+        if run == "_"
+        else f"\\text{{{text(run, breaking=False, packages=False).removeprefix('{}')}}}"
+        for run in re.findall(r"[^_Α-ω]+|.", plain)
+    )
+
+
+def greek(word: str) -> str | None:
+    """The command for a Greek letter, which may be spelled out."""
+    name = spelled_out(word)
+    return f"\\{name}" if name in LETTERS and word in (name, LETTERS[name]) else None
+
+
+def stand_ins(latex: str) -> str:
+    """Lines that let pdflatex write [U+code] for each character that it has no font for."""
+    line = "\\expandafter\\providecommand\\csname u8:\\detokenize{%s}\\endcsname{{[U+%04X]}}\n"
+    return "".join(line % (c, ord(c)) for c in sorted(set(latex)) if c > "ÿ")
+
+
+def _bare_character(character: str) -> str:
+    if set(unicodedata.normalize("NFD", character)).intersection(_ONLY_IN_T1):
+        return f"{{\\fontencoding{{T1}}\\selectfont{_TEXT.get(character, character)}}}"
+    special = character.isascii() or character in _MATH
+    return _character(character) if special and character not in "[]*⇢" else character
 
 
 def _character(character: str) -> str:

@@ -1,33 +1,22 @@
 """A sweep in each format. Two parameters give a two-way table for each measure."""
 
 import math
-import re
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from sojourn.dsl.diagnostics import printable
-from sojourn.dsl.greek import spelled_out
 from sojourn.render.numbers import error_text, supported
 from sojourn.render.studies.parts import Table, document, how, provenance
 from sojourn.render.tables import csv_table, json_text
+from sojourn.runtime.columns import measure_headings
 from sojourn.runtime.studies.knobs import spoken_point, spoken_value
 from sojourn.runtime.studies.outcomes import Sweep
 
 _DIGITS = 6
 _MOST_COLUMNS = 12
 _MOST_HTML_ROWS = 60
-_GREEK = re.compile(
-    "(alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau"
-    r"|upsilon|phi|chi|psi|omega|Gamma|Delta|Theta|Lambda|Xi|Pi|Sigma|Phi|Psi|Omega)_?(\d*)"
-)
-_LATEX = {
-    **{char: f"\\{char}" for char in "#$%&_{}"},
-    **{char: f"{{{char}}}" for char in "[]*"},
-    **{"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"},
-    **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "±": r"$\pm$"},
-}
 
 
 def sweep_text(sweep: Sweep, form: str) -> str:
@@ -37,8 +26,10 @@ def sweep_text(sweep: Sweep, form: str) -> str:
     if form == "json":
         return json_text(_data(sweep))
     if form == "latex":
+        from sojourn.render.studies.sweep_latex import tabulars
+
         heading = f"% {printable(sweep.model)} ({how(sweep)})\n"
-        return heading + "\n".join(map(_tabular, _tables(sweep, None)))
+        return heading + tabulars(_tables(sweep, None), [*sweep.over, *sweep])
     if form != "html":
         return document(sweep, _tables(sweep, None), form)
     notes = [f"at {spoken_point(point)}: {why}" for point, why in sweep.failures[:10]]
@@ -98,7 +89,7 @@ def _shown(value: Any) -> str:
 
 
 def _tables(sweep: Sweep, most: int | None) -> list[Table]:
-    cells = {name: _cells(sweep, name) for name in sweep}
+    cells = {h: _cells(sweep, name) for name, h in measure_headings(sweep, sweep.over).items()}
     axes = list(sweep.over.items())
     if len(axes) == 2 and len(axes[1][1]) <= _MOST_COLUMNS:
         (down, rows), (across, columns) = axes
@@ -117,28 +108,4 @@ def _tables(sweep: Sweep, most: int | None) -> list[Table]:
         + [cell(place) for cell in cells.values()]
         for place in map(tuple, np.argwhere(sweep.finished)[:most].tolist())
     ]
-    return [("", [*sweep.over, *sweep], lines)]
-
-
-def _tabular(table: Table) -> str:
-    """It needs no package."""
-    caption, header, rows = table
-    top = [" \\textbackslash{} ".join(map(_latex, cell.split(" \\ "))) for cell in header]
-    lines = [" & ".join(top) + r" \\ \hline"]
-    lines += [" & ".join(map(_latex, row)) + r" \\" for row in rows]
-    if caption:
-        lines.insert(0, rf"\multicolumn{{{len(header)}}}{{c}}{{{_latex(caption)}}} \\ \hline")
-    columns = "l" + "r" * (len(header) - 1)
-    return "\n".join(
-        [rf"\begin{{tabular}}{{{columns}}}", r"\hline", *lines, r"\hline", "\\end{tabular}\n"]
-    )
-
-
-def _latex(text: str) -> str:
-    text = spelled_out(printable(text))
-    if greek := _GREEK.fullmatch(text):
-        return f"$\\{greek[1]}" + (f"_{{{greek[2]}}}$" if greek[2] else "$")
-    if re.fullmatch(r"(-?(inf|[\d.]+(e[-+]\d+)?)( ± )?)+", text):
-        text = re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text)
-        return "$" + text.replace("inf", r"\infty").replace("±", r"\pm") + "$"
-    return "".join(_LATEX.get(char, char if ord(char) < 0x180 else "?") for char in text)
+    return [("", [*sweep.over, *cells], lines)]

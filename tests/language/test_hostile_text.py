@@ -7,12 +7,14 @@ import json
 import re
 import shutil
 import subprocess
+from html import unescape
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import pytest
 from support import cli
 
+import sojourn
 from sojourn.dsl import parse
 from sojourn.dsl.printer import quote
 
@@ -146,3 +148,41 @@ def test_prism_and_back(run):
 def test_the_formatter_keeps_the_model(run, tmp_path):
     assert cli("fmt", "m.rel").status == 0
     assert parse((tmp_path / "m.rel").read_text(encoding="utf-8")) == parse(MODEL)
+
+
+# Graphviz's escapes, an entity, and each way in which an SVG names its own parts.
+SVG_WORDS = r'\G \N \E \L \n \\ &lt; url(#node1) id="node1" href="#node1" fill="url(#graph0)"'
+SVG_MODEL = (
+    f"model {quote(SVG_WORDS)}\nstate A up {quote('url(#node1)')}\nstate B down\nA -> B rate 1"
+)
+
+
+def test_the_title_of_a_diagram_is_kept():
+    root = ElementTree.fromstring(sojourn.loads(SVG_MODEL).diagram().pipe("svg"))
+    assert SVG_WORDS in [node.get("{http://www.w3.org/1999/xlink}title") for node in root.iter()]
+
+
+def test_a_report_renames_the_parts_of_a_figure_and_no_text(tmp_path):
+    assert cli("report", "-", "-o", tmp_path / "r.html", stdin=SVG_MODEL).status == 0
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    diagram, *plots = re.findall(r"<svg.*?</svg>", page, re.DOTALL)
+    assert ">url(#node1)<" in diagram and SVG_WORDS in unescape(diagram)
+    names = re.findall(r' id="([^"]+)"', "".join(re.findall("<[^>]*>", page)))
+    used = re.findall(r'(?:href="|clip-path="url\()#([^")]+)', "".join(plots))
+    assert len(set(names)) == len(names) and used and set(used) <= set(names)
+
+
+def test_latex_keeps_every_script(tmp_path):
+    names = ["отказ", "率", "λόγος", "größe_đ", "λ1", "λ_1"]
+    text = "".join(f"param {name} = 1\n" for name in names)
+    model = sojourn.loads(text + f"state A up\nstate B down\nA -> B rate {' * '.join(names)}")
+    table = model.sweep({name: [1] for name in names}, "mtsf").to_latex()
+    formulas = model.formula(["mtsf"]).text("latex")
+    header = next(line for line in table.splitlines() if " & " in line).split(" & ")
+    assert header[:2] == names[:2] and len(set(header)) == len(names) + 1
+    assert "?" not in table and r"\text{отказ}" in formulas
+    if shutil.which("pdflatex"):
+        both = formulas.replace(r"\begin{document}", r"\begin{document}" + table)
+        (tmp_path / "t.tex").write_text(both, encoding="utf-8")
+        command = ["pdflatex", "-halt-on-error", "-no-shell-escape", "-draftmode", "t.tex"]
+        subprocess.run(command, cwd=tmp_path, check=True, capture_output=True, timeout=120)
