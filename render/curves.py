@@ -11,6 +11,7 @@ from sojourn.render.figures import finish_figure, label, line_style, new_figure,
 from sojourn.render.files import PathName
 from sojourn.render.numbers import error_text, supported
 from sojourn.render.tables import csv_table, html_notes, html_table, json_text, text_table
+from sojourn.runtime.columns import error_headings, measure_headings
 from sojourn.runtime.curve import Curve
 
 if TYPE_CHECKING:
@@ -24,9 +25,9 @@ def curve_text(curve: Curve, form: str) -> str:
     if form == "json":
         return json_text(_data(curve))
     if form == "csv":
-        columns = {"time": curve.times, **curve}
+        columns = {"time": curve.times} | {h: curve[name] for name, h in _headings(curve).items()}
         if curve.method == "simulation":
-            columns |= {f"{name}_error": curve.error(name) for name in curve}
+            columns |= {h: curve.error(name) for name, h in error_headings(curve, ["time"]).items()}
         return csv_table(list(columns), np.column_stack(list(columns.values())).tolist())
     return f"{printable(curve.model)}\n{_how(curve)}\n\n{text_table(*_rows(curve, slice(None)))}"
 
@@ -39,6 +40,10 @@ def curve_html(curve: Curve) -> str:
     return html_table(*_rows(curve, shown), caption=f"{curve.model} ({_how(curve)}{part})") + notes
 
 
+def _headings(curve: Curve) -> dict[str, str]:
+    return measure_headings(curve, ["time"])
+
+
 def _how(curve: Curve) -> str:
     seed = "" if curve.seed is None else f", seed {curve.seed}"
     return curve.method + seed + ", totals over (0, time]" * curve.total
@@ -46,9 +51,9 @@ def _how(curve: Curve) -> str:
 
 def _rows(curve: Curve, shown: Any) -> tuple[list[str], list[tuple[str, ...]]]:
     header, columns = ["time"], [[supported(time, most=15) for time in curve.times[shown].tolist()]]
-    for name in curve:
+    for name, heading in _headings(curve).items():
         values, errors = curve[name][shown].tolist(), curve.error(name)[shown].tolist()
-        header.append(name)
+        header.append(heading)
         columns.append([supported(*pair, most=10) for pair in zip(values, errors, strict=True)])
         if curve.method == "simulation":
             header.append("± (95%)")
@@ -74,14 +79,14 @@ def _data(curve: Curve) -> dict[str, Any]:
 def curve_plot(curve: Curve, path: PathName | None = None) -> Figure:
     """Measures of like size share a panel. A simulated one has its interval as a band."""
     order = np.argsort(curve.times)
-    times, panels = curve.times[order], _panels(curve)
+    times, panels, headings = curve.times[order], _panels(curve), _headings(curve)
     figure = new_figure(height=1.8 + 2.2 * len(panels))
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, names in zip(all_axes, panels, strict=True):
         for name in names:
             values = np.where(np.isfinite(curve[name]), curve[name], np.nan)[order]
             style = line_style(list(curve).index(name), len(times))
-            axes.plot(times, values, label=label(name), **style)
+            axes.plot(times, values, label=label(headings[name]), **style)
             if curve.method == "simulation":
                 half = np.nan_to_num(curve.error(name)[order], posinf=np.nan)
                 axes.fill_between(
@@ -99,7 +104,8 @@ def curve_plot(curve: Curve, path: PathName | None = None) -> Figure:
                 axes.set_yscale("log")
         plain = "probability" if set(names) <= _PROBABILITIES and not curve.total else "value"
         axes.set_ylabel(
-            (label(names[0]) if len(names) == 1 else plain) + ", total up to t" * curve.total
+            (label(headings[names[0]]) if len(names) == 1 else plain)
+            + ", total up to t" * curve.total
         )
         axes.grid(alpha=0.3)
         axes.legend(title="with 95% intervals" if curve.method == "simulation" else None)

@@ -28,13 +28,17 @@ def text_table(
 
 
 def csv_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    """Numbers carry full precision; an undefined one is an empty cell."""
+    """Numbers carry full precision; an undefined one is an empty cell.
+
+    A heading that comes again is numbered, since a reader by name would drop one of the columns.
+    """
     import csv
     import io
 
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
-    writer.writerow(map(_cell, header))
+    earlier = [(name, header[:i].count(name)) for i, name in enumerate(header)]
+    writer.writerow(_cell(f"{name} ({n + 1})" if n else name) for name, n in earlier)
     writer.writerows(map(_cell, row) for row in rows)
     return buffer.getvalue()
 

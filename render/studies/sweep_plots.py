@@ -13,6 +13,7 @@ from sojourn.dsl.diagnostics import SojournError
 from sojourn.render.figures import label, line_style, new_figure, spans_decades
 from sojourn.render.files import PathName
 from sojourn.render.studies.parts import axis_label, finished
+from sojourn.runtime.columns import measure_headings
 from sojourn.runtime.studies.knobs import spoken_value
 from sojourn.runtime.studies.outcomes import Sweep
 
@@ -46,9 +47,9 @@ def sweep_plot(sweep: Sweep, path: PathName | None = None, kind: str = "auto") -
     columns = min(math.ceil(math.sqrt(len(sweep))), 3)
     rows = math.ceil(len(sweep) / columns)
     figure = new_figure(2.6 + 4 * columns, 1.2 + 3 * rows)
-    for index, name in enumerate(sweep, 1):
+    for index, (name, heading) in enumerate(measure_headings(sweep, sweep.over).items(), 1):
         axes = figure.add_subplot(rows, columns, index)
-        (_curves if kind == "curves" else _heat_map)(axes, sweep, name)
+        (_curves if kind == "curves" else _heat_map)(axes, sweep, name, heading)
     if kind == "curves":
         lines, names = figure.axes[0].get_legend_handles_labels()
         title = None if sweep.seed is None else "with 95% intervals"
@@ -84,7 +85,7 @@ def _finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _curves(axes: Any, sweep: Sweep, measure: str) -> None:
+def _curves(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
     """Along the parameter with the most values; the time, if that is one of them."""
     names = list(sweep.over)
     along = max(names, key=lambda name: len(sweep.over[name]))
@@ -100,7 +101,7 @@ def _curves(axes: Any, sweep: Sweep, measure: str) -> None:
         style = line_style(index, len(x))
         if isinstance(sweep.over[along][0], list | str):
             style["linestyle"] = "none"
-        axes.plot(x, values[index], label=label(", ".join(parts) or measure), **style)
+        axes.plot(x, values[index], label=label(", ".join(parts) or heading), **style)
         if sweep.seed is not None:
             axes.errorbar(
                 x, values[index], errors[index], fmt="none", color=style["color"], capsize=2
@@ -109,7 +110,7 @@ def _curves(axes: Any, sweep: Sweep, measure: str) -> None:
         axes.set_yscale("log")
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
-    axes.set_ylabel(label(measure))
+    axes.set_ylabel(label(heading))
     axes.grid(alpha=0.3)
 
 
@@ -117,7 +118,7 @@ def _short(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else spoken_value(value)
 
 
-def _heat_map(axes: Any, sweep: Sweep, measure: str) -> None:
+def _heat_map(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
     """The first parameter runs along x. The colours grow lighter throughout, so grey will do."""
     first, second = (name for name, values in sweep.over.items() if len(values) > 1)
     (x, by_x), (y, by_y) = _axis(axes, "x", sweep, first), _axis(axes, "y", sweep, second)
@@ -125,7 +126,7 @@ def _heat_map(axes: Any, sweep: Sweep, measure: str) -> None:
     norm = "log" if spans_decades(values) and np.nanmax(values) > 100 * np.nanmin(values) else None
     edges = (_edges(x, axes.get_xscale()), _edges(y, axes.get_yscale()))
     mesh = axes.pcolormesh(*edges, values, cmap="viridis", norm=norm, rasterized=values.size > 400)
-    bar = axes.figure.colorbar(mesh, ax=axes, label=label(measure))
+    bar = axes.figure.colorbar(mesh, ax=axes, label=label(heading))
     if norm is None:
         bar.formatter.set_useOffset(False)
     known = values[~np.isnan(values)]

@@ -12,6 +12,7 @@ from sojourn.compiler.evaluation import Booleans, Floats
 from sojourn.compiler.host import isolated
 from sojourn.compiler.overrides import find_name
 from sojourn.dsl.diagnostics import SojournError, listing
+from sojourn.runtime.columns import error_headings, measure_headings
 from sojourn.runtime.display import displayed
 from sojourn.runtime.result import MeasureArrays, UnknownMeasure, key_for
 
@@ -71,9 +72,11 @@ class Sweep(_Study, MeasureArrays):
         columns: list[tuple[str, Any]] = []
         for (name, values), place in zip(self.over.items(), places, strict=True):
             columns.append((name, np.fromiter(values, object, len(values))[place]))
-        columns += [(name, values[places]) for name, values in self._values.items()]
+        headings = measure_headings(self, self.over)
+        columns += [(headings[name], values[places]) for name, values in self._values.items()]
         if errors or self.seed is not None:
-            columns += [(f"{name}_error", error[places]) for name, error in self._errors.items()]
+            headings = error_headings(self, self.over)
+            columns += [(headings[name], error[places]) for name, error in self._errors.items()]
         return columns
 
     def to_pandas(self, errors: bool = False) -> Any:
