@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sojourn.compiler.arithmetic import EPSILON
 from sojourn.compiler.evaluation import Booleans, Floats, Integers
 from sojourn.compiler.kernel.periods import causes, regime_chains
 from sojourn.compiler.kernel.race import atoms, densities, first_time, head, horizon
@@ -193,6 +194,17 @@ class LocalKernel:
         ]
         return float(max(ends))
 
+    def rounding(self, times: Floats, ages: Floats) -> Floats:
+        """The relative error that rounding these times can cause on the flank of a narrow law, when
+        the last break lies `ages` before them."""
+        steepest = np.zeros(len(times))
+        for law in {law for law in self._laws() if not law.corners}:
+            t = np.clip(law.landmarks, 1e-280, 1e280)
+            peaks = t * law.density(t) / np.maximum(ages[:, None], t)
+            steepest = np.maximum(steepest, peaks.max(axis=1, initial=0))
+        # Far out on the flank, the logarithm of a density is some tens of times as steep as that.
+        return 100 * EPSILON * times * steepest
+
     def densities(self, ages: Floats, until: float = 0.0) -> Floats:
         """(n, entries, columns). With `until`, the clocks' densities are their means up to it."""
         found = np.zeros((len(ages), self.size, self.width + 2 * self.quantities))
@@ -206,8 +218,9 @@ class LocalKernel:
             found[:, part.rows] = part.at(ages, races[tuple(part.laws)])
         return found
 
-    def tabulate(self, finest: float, last: float, floor: float) -> Tables:
-        """For ages up to `last`, read on no finer scale than `finest`. `floor` is a chance."""
+    def tabulate(self, finest: float, asked: float, floor: float) -> Tables:
+        """For ages to just past `asked`, on no finer scale than `finest`. `floor` is a chance."""
+        last = asked * (1 + 1e-9)
         finest = min(finest, self.shortest, last)
         races = {tuple(part.laws) for part in self._parts if part.laws and horizon(part.laws) > 0}
         shortest = min(
@@ -235,10 +248,12 @@ class LocalKernel:
             table.columns(part.ravel())
             for part in np.split(column, [self.width, self.width + self.quantities], axis=1)
         )
-        ended = ending.masses().reshape(self.size, -1) + self.atoms[
-            self.delays <= last, :, : self.width
-        ].sum(axis=0)
-        whole = ended[:, 1:].sum(axis=1) + self.densities(np.array([last]))[0, :, 0]
+        # What is lost beside a pole after the time asked does no harm.
+        end = min([last, *(corner for corner in self.corners if corner >= asked)])
+        widths = np.diff(np.minimum(ending.edges, end))
+        ended = (widths @ ending.coefficients[:, 0]).reshape(self.size, -1)
+        ended += self.atoms[self.delays <= end, :, : self.width].sum(axis=0)
+        whole = ended[:, 1:].sum(axis=1) + self.densities(np.array([end]))[0, :, 0]
         return Tables(ending, gain, legacy, float(np.abs(whole - 1).max()))
 
 

@@ -78,19 +78,18 @@ def _solve(
     """The values, and for each time the relative error that another pass would not reveal."""
     later = times > 0
     asked = times[later] if later.any() else np.array([kernel.shortest])
-    last, floor = float(asked[-1]) * (1 + 1e-9), 1e-16 * float(sizes[later].min(initial=1))
+    floor = 1e-16 * float(sizes[later].min(initial=1))
     finest = float(gaps(np.array([0.0, *sorted(kernel.corners)]), asked).min())
-    tables = kernel.tabulate(finest, last, floor)
+    tables = kernel.tabulate(finest, float(asked[-1]), floor)
+    last = float(tables.ending.edges[-1])
     if not tables.defect < _ACCEPTABLE:
         # Every pass would share this loss, and a small value may be all that was lost.
-        raise OutOfReach(
-            f"a law is so narrow that {tables.defect:.1g} of its probability is missed"
-        )
+        raise OutOfReach("a law is too narrow for its probability to be integrated")
     masses = tables.ending.masses().reshape(kernel.size, -1)
     smooth = kernel.square(masses)
     response = Response(kernel, tables, question.summed)
     values = np.zeros((len(times), kernel.quantities))
-    blur = np.full(len(times), _LEAST_ERROR + 4 * tables.defect)
+    blur = _LEAST_ERROR + 4 * tables.defect + kernel.rounding(times, times)
     if not smooth.any() and last > 200 * kernel.longest():
         if lattice := Lattice.of(kernel, masses[:, 1] + kernel.atoms[:, :, 1].sum(axis=0)):
             values += [response.to_atoms(*lattice.atoms(time), time) for time in times.tolist()]
@@ -115,6 +114,8 @@ def _solve(
         values[later] += [response.to_density(density, time) for time in asked.tolist()]
         # Two passes may agree by chance, and better than either is right.
         blur[later] += accuracy.tolerance * (0.06 if kernel.corners else 0.02)
-        # Right after a break, the rounding of the time itself shows.
-        blur[later] += 4 * EPSILON * asked / gaps(epochs.breaks, asked)
+        # Right after a break, or a fixed time after one, the rounding of the time itself shows.
+        shifted = (np.append(0, epochs.breaks + age) for age in (0, *kernel.corners))
+        since = np.min([gaps(breaks, asked) for breaks in shifted], axis=0)
+        blur[later] += 4 * EPSILON * asked / since + kernel.rounding(asked, since)
     return values, blur

@@ -31,6 +31,10 @@ class Response:
         # Events at an instant of their own have no finite intensity.
         rates[np.isin(self._corners, self._delays)] += np.where(self._counts > 0, np.inf, 0)
         self._on_corners = np.where(summed, gained[edge].reshape(rates.shape), rates)
+        first = kernel.visits[kernel.start]
+        with np.errstate(invalid="ignore"):
+            self._onset = first @ kernel.square(np.where(first[:, None], on[0], 0)) @ kernel.visits
+        """The density of regenerations at time zero; not finite if that of a law is not."""
 
     def to_atoms(self, ages: Floats, masses: Floats, time: float) -> Floats:
         """For regenerations of these ages, with a row of probabilities each."""
@@ -55,8 +59,13 @@ class Response:
         value = self._table.integrate(nodes, (nodes.weighted @ values)[:, :, None])[0].sum(axis=0)
         if self._counts.any() and not self._summed.all():
             # Just after a jump, as rounding may fall either side of it, but never past the mesh.
-            began = np.minimum(time - self._delays + 4 * EPSILON * time, np.nextafter(edges[-1], 0))
-            value += np.tensordot(density(began), self._counts, 2) * ~self._summed
+            began, slack = time - self._delays, 4 * EPSILON * time
+            edge = edges[np.searchsorted(edges[1:], began + slack, "right")]
+            began = np.where(np.abs(began - edge) <= slack, edge, began)
+            arriving = density(np.minimum(began, np.nextafter(edges[-1], 0)))
+            if np.isfinite(self._onset).all():
+                arriving[began == 0] = self._onset
+            value += np.tensordot(arriving, self._counts, 2) * ~self._summed
         return np.asarray(value)
 
 
@@ -69,6 +78,9 @@ def undecided_at_zero(kernel: LocalKernel) -> Booleans:
 
 def _at_zero(kernel: LocalKernel) -> Floats:
     """Limits from the right, which are zero or infinite where they follow a power of the age."""
-    nearer, near = kernel.densities(np.array([1e-280, 1e-140]) * kernel.shortest)
-    rising, falling = np.abs(nearer) < 0.99 * np.abs(near), np.abs(nearer) > 1.01 * np.abs(near)
-    return np.where(falling, np.inf, np.where(rising, 0.0, nearer))
+    values = kernel.densities(np.array([1e-280, 1e-210, 1e-140]) * kernel.shortest)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        nearer, near = np.diff(np.log(np.abs(values)), axis=0)
+    # However low a power, it keeps its slope in logarithms; a constant beside it would flatten that.
+    power = np.abs(nearer) > np.maximum(np.abs(near) / 2, 1e-10)
+    return np.where(power, np.where(nearer < 0, np.inf, 0.0), values[0])

@@ -55,6 +55,26 @@ def test_a_delay_after_an_exponential_time(law, density, times):
     covers(frequencies(text, times), "failure_frequency", density(np.array(times)), ROUGH)
 
 
+@pytest.mark.parametrize("times", [[1], [0, 1, 2]])
+def test_a_fixed_delay_after_a_density_that_starts_as_a_root(times):
+    # The Weibull density, shifted by the delay.
+    text = """
+        state A, B up
+        state C down
+        A -> B after weibull(shape = 1.5, scale = 1)
+        B -> C after deterministic(1)"""
+    age = np.maximum(np.array(times) - 1, 0)
+    expected = 1.5 * age**0.5 * np.exp(-(age**1.5))
+    covers(frequencies(text, times), "failure_frequency", expected, ROUGH)
+
+
+def test_the_error_covers_the_rounding_of_a_time_just_after_a_long_delay():
+    # The exponential law, shifted by the delay.
+    text = "state A, B up\nstate C down\nA -> B rate 1\nB -> C after deterministic(1000000.1)"
+    curve = sojourn.loads(text).curve([1000000.101], "unreliability", method="exact")
+    covers(curve, "unreliability", -np.expm1(-0.001), ROUGH)
+
+
 def test_a_delay_that_is_lost_in_the_rounding_of_the_time():
     text = "state A, B up\nstate C down\nA -> B rate 1\nB -> C after deterministic(1e-17)"
     covers(frequencies(text, [1]), "failure_frequency", np.exp(-1), ROUGH)
@@ -66,6 +86,7 @@ def test_a_delay_that_is_lost_in_the_rounding_of_the_time():
         ("uniform(low = 1, high = 3)", 1, 0.5),
         ("uniform(low = 1, high = 3)", 3, 0),
         ("weibull(shape = 0.5, scale = 1)", 0, np.inf),
+        ("gamma(shape = 1.00001, rate = 1)", 0, 0),
         ("deterministic(2)", 2, np.inf),
         ("deterministic(0)", 0, np.inf),
     ],

@@ -18,7 +18,6 @@ def weibull(shape):
 NARROW = [
     ("lognormal(mu = 0, sigma = 0.0003)", lognormal(0.0003), 0.999),
     ("lognormal(mu = 0, sigma = 0.0003)", lognormal(0.0003), 0.997),
-    ("lognormal(mu = 0, sigma = 1e-6)", lognormal(1e-6), 0.999998),
     ("weibull(shape = 1e5, scale = 1)", weibull(100_000), 0.9999),
 ]
 
@@ -34,6 +33,26 @@ def test_just_before_the_mode(law, cdf, time):
     covers(curve, "failure_frequency", density, 1e-7)
     total = model.curve([time], "failure_frequency", total=True, method="exact")
     covers(total, "failure_frequency", failed, 1e-7)
+
+
+def test_the_error_covers_the_rounding_of_the_time():
+    # The lognormal law, shifted by a delay that leaves it few of the time's digits.
+    model = sojourn.loads("""
+        state A, B up
+        state C down
+        A -> B after lognormal(mu = 0, sigma = 0.001)
+        B -> C after deterministic(1000000.1)""")
+    curve = model.curve([1000001.097], ["unreliability", "failure_frequency"], method="exact")
+    with mp.workdps(30):
+        cdf, age = lognormal(0.001), mp.mpf("0.997")
+        covers(curve, "unreliability", float(cdf(age)), 1e-6)
+        covers(curve, "failure_frequency", float(mp.diff(cdf, age)), 1e-6)
+
+
+def test_a_law_too_narrow_for_floats_is_refused():
+    model = sojourn.loads("state A up\nstate B down\nA -> B after lognormal(mu = 0, sigma = 1e-15)")
+    with pytest.raises(sojourn.SolveError, match="too narrow"):
+        model.curve([2], "unreliability", method="exact")
 
 
 @pytest.mark.parametrize("time", [1, 1.7, 30])
