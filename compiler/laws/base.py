@@ -17,6 +17,9 @@ Stages = list[tuple[Expr, Expr]]
 
 Value = Callable[[Expr], float]
 
+_AT_ONCE = 256
+"""A formula takes hardly longer to read at so many times than at one."""
+
 
 class BadLaw(Exception):
     """Arguments that give no distribution: the argument to blame, a message and a hint."""
@@ -112,12 +115,15 @@ class Law:
 
 
 def first_time(holds: Callable[[Floats], Any], shape: tuple[int, ...], latest: float) -> Floats:
-    """The least float at which a lasting condition holds, by bisection on the bit pattern."""
+    """The least float at which a lasting condition holds, by a search on the bit pattern."""
     low = np.full(shape, -1, dtype=np.int64)
     high = np.full(shape, min(latest, 1e300)).view(np.int64)
+    parts = max(2, _AT_ONCE // max(low.size, 1))
+    ranks = np.arange(1, parts).reshape(-1, *[1] * len(shape))
     with np.errstate(all="ignore"):
         while (high - low > 1).any():
-            middle = high - (high - low) // 2
-            found = holds(middle.view(np.float64))
-            low, high = np.where(found, low, middle), np.where(found, middle, high)
-    return high.view(np.float64)
+            tried = np.minimum(low - (low - high) // parts * ranks, high)
+            found = holds(tried.view(np.float64))
+            high = np.where(found, tried, high).min(axis=0)
+            low = np.where(tried < high, tried, low).max(axis=0)
+    return np.asarray(high).view(np.float64)

@@ -3,13 +3,13 @@
 import numpy as np
 
 from sojourn.compiler.calculus import derivative
-from sojourn.compiler.evaluation import Floats, evaluate
+from sojourn.compiler.evaluation import Floats
 from sojourn.compiler.expression import Expr, T, walk
 from sojourn.compiler.laws.base import BadLaw, Law, first_time
 from sojourn.compiler.laws.breaks import BESIDE, MOST_BREAKS, breaks_of, tidy
-from sojourn.compiler.laws.tails import overflows, read_exactly
+from sojourn.compiler.laws.tails import overflows, read, read_exactly
 from sojourn.compiler.program import Arguments
-from sojourn.compiler.quadrature import integrate, panel_edges
+from sojourn.compiler.quadrature import gauss_rule, integrate, panel_edges
 
 _SLACK = 1e-12
 _TINY = 1e-300
@@ -17,6 +17,10 @@ _FADED = 1e-30
 """A tail so far out that a sound formula may overflow beyond it."""
 _MOST_NODES = 1000
 _POLE = 1e-8
+_MISSED = 1e-10
+"""The share of a tail that a panel may miss: well above the rounding of a steep formula."""
+_MOST_PANELS = 200
+"""More than this at once are split by rounding, not by peaks."""
 
 
 class Custom(Law):
@@ -30,6 +34,7 @@ class Custom(Law):
             hint = "for a table of observed times, use empirical(values = [...])"
             raise BadLaw(self._written, f"this formula has over {_MOST_NODES} parts", hint)
         self._poles: list[tuple[float, float, float]] = []
+        self._ends: dict[float, float] = {}
         self._density = -derivative(survival, T)
         coarse = np.geomspace(_TINY, 1 / _TINY, 3001)
         self._first = self._start(coarse)
@@ -43,7 +48,7 @@ class Custom(Law):
         self._check(grid)
         self._find_breaks(grid)
         self._find_poles()
-        self._integrate()
+        self._integrate(early)
 
     @staticmethod
     def canonical(given: Arguments) -> Arguments:
@@ -51,36 +56,38 @@ class Custom(Law):
         other = "cdf" if name == "survival" else "survival"
         return {name: formula, other: 1 - formula, "written": formula}
 
-    def _read(self, formula: Expr, t: Floats) -> Floats:
-        values = np.array(np.broadcast_to(evaluate(formula, {T: t}), t.shape))
-        if (small := values < 1e-2).any():
-            values[small] = read_exactly(formula, t[small])
-        return values
-
     def _right_of(self, t: Floats) -> Floats:
         """The author may have written < or <= at a jump; a distribution takes the later value."""
         return np.asarray(np.maximum(t * (1 + BESIDE * (self.mass_at(t) > 0)), self._first))
 
     def cdf(self, t: Floats) -> Floats:
-        inside = np.clip(self._read(self._cdf, self._right_of(t)), 0, 1)
+        inside = np.clip(read(self._cdf, self._right_of(t)), 0, 1)
         return np.where(t < self.support[1], inside, 1.0)
 
     def survival(self, t: Floats) -> Floats:
-        inside = np.clip(self._read(self._survival, self._right_of(t)), 0, 1)
+        inside = np.clip(read(self._survival, self._right_of(t)), 0, 1)
         return np.where(t < self.support[1], inside, 0.0)
 
     def density(self, t: Floats) -> Floats:
-        # Zero times infinity arises where the density vanishes. The check of the mass covers it.
-        slope = np.nan_to_num(read_exactly(self._density, t), posinf=0.0)
+        # It is undefined at single times, such as a pole. The check of the mass covers that.
+        slope = np.nan_to_num(read_exactly(self._density, t, slope=True), posinf=0.0)
         for low, high, mean in self._poles:
             slope = np.where((low <= t) & (t < high), mean, slope)
         return np.where(t < self.support[1], np.maximum(slope, 0), 0.0)
+
+    def upper_quantile(self, p: Floats) -> Floats:
+        # The solvers ask again and again where the tail ends, and the search is slow.
+        if p.shape != (1,):
+            return super().upper_quantile(p)
+        if (level := p.item()) not in self._ends:
+            self._ends[level] = super().upper_quantile(p).item()
+        return np.array([self._ends[level]])
 
     def _roughly_at(self, levels: Floats) -> Floats:
         """The times at which the survival falls to these levels, without care for tiny ones."""
 
         def fallen(t: Floats) -> Floats:
-            values = evaluate(self._survival, {T: np.maximum(t, self._first)})
+            values = read(self._survival, np.maximum(t, self._first), least=0)
             return np.asarray(~(values > levels))
 
         return first_time(fallen, levels.shape, self.support[1])
@@ -101,7 +108,7 @@ class Custom(Law):
 
     def _start(self, grid: Floats) -> float:
         """The first time at which the formula is read. Before it, t^-3 may overflow."""
-        values = self._read(self._cdf, grid)
+        values = read(self._cdf, grid)
         first = int(np.argmax(~np.isnan(values)))
         if first and abs(values[first]) < _FADED and overflows(self._cdf, grid[:first]).all():
             return float(grid[first])
@@ -109,7 +116,7 @@ class Custom(Law):
 
     def _end(self, grid: Floats) -> float:
         """Where the survival has run out."""
-        values = self._read(self._survival, grid)
+        values = read(self._survival, grid)
         over = ~(values > _TINY)
         if not over.any():
             self._check(grid)
@@ -119,12 +126,12 @@ class Custom(Law):
             return float(grid[-1])
         stop = int(over.argmax())
         ended = first_time(
-            lambda t: ~(self._read(self._survival, np.maximum(t, self._first)) > _TINY),
+            lambda t: ~(read(self._survival, np.maximum(t, self._first)) > _TINY),
             (1,),
             grid[stop],
         )
         # The formula must also stay at its limit: t / 10 is no cdf, but min(t / 10, 1) is.
-        faded = stop > 0 and self._read(self._survival, ended * (1 - 1e-9))[0] < _FADED
+        faded = stop > 0 and read(self._survival, ended * (1 - 1e-9))[0] < _FADED
         excused = (overflows(self._survival, grid) | np.isnan(values) & faded) & (grid >= ended)
         excused[stop] &= faded or not np.isnan(values[stop])
         self._check(grid[~excused])
@@ -134,7 +141,7 @@ class Custom(Law):
         return float(tidy(ended)[0])
 
     def _check(self, grid: Floats) -> None:
-        values = self._read(self._survival, grid)
+        values = read(self._survival, grid)
         shown = 1 - values if self._written == "cdf" else values
         if (undefined := np.isnan(values)).any():
             time = grid[-1 if undefined.all() else np.argmax(np.diff(undefined)) + ~undefined[0]]
@@ -154,9 +161,9 @@ class Custom(Law):
 
     def _between(self, low: Floats, high: Floats) -> Floats:
         """The probability between two times, from the tail that is nearer."""
-        below, above = self._read(self._cdf, high), self._read(self._survival, low)
-        from_below = below - self._read(self._cdf, low)
-        return np.where(below < above, from_below, above - self._read(self._survival, high))
+        below, above = read(self._cdf, high), read(self._survival, low)
+        from_below = below - read(self._cdf, low)
+        return np.where(below < above, from_below, above - read(self._survival, high))
 
     def _find_poles(self) -> None:
         """A density may be infinite at a corner. The mass that floats cannot resolve there is
@@ -165,7 +172,8 @@ class Custom(Law):
         for side in (-1, 1):
             near, far = (self.density(corners * (1 + side * k * _POLE)) for k in (1, 100))
             for corner in corners[near > 1.01 * far].tolist():
-                low, high = ends = np.sort([corner, corner * (1 + side * _POLE)])
+                ends = np.sort([corner, corner * (1 + side * _POLE)])
+                low, high = ends.tolist()
                 mass = np.diff(self.cdf(ends))[0] - self.mass_at(ends)[1]
                 self._poles.append((low, high, mass / (high - low)))
                 self.corners = tuple(sorted({*self.corners, low, high}))
@@ -181,14 +189,12 @@ class Custom(Law):
             self._between(breaks * (1 - k * BESIDE), breaks * (1 + k * BESIDE)) for k in (1, 100)
         )
         # A jump keeps its size as the window narrows; a steep stretch does not.
-        nearer_tail = np.minimum(*(self._read(f, breaks) for f in (self._cdf, self._survival)))
+        nearer_tail = np.minimum(*(read(f, breaks) for f in (self._cdf, self._survival)))
         jumps = (narrow > 1e-13 * np.maximum(nearer_tail, _TINY)) & (narrow > 0.99 * wide)
-        start = self._read(self._cdf, np.array([0.0, self._first]))
+        start = read(self._cdf, np.array([0.0, self._first]))
         at_zero = start[int(np.isnan(start[0]) or start[1] - start[0] > 0.01)]
         times = np.append(0.0, breaks[jumps])
-        real = at_zero > _SLACK or (
-            at_zero > 0 and self._read(self._cdf, grid[:1] * 1e50)[0] == at_zero
-        )
+        real = at_zero > _SLACK or (at_zero > 0 and read(self._cdf, grid[:1] * 1e50)[0] == at_zero)
         masses = np.append(at_zero * real, narrow[jumps])
         self.corners = tuple(breaks.tolist())
         self.atoms = (times[masses > 0], masses[masses > 0])
@@ -199,19 +205,40 @@ class Custom(Law):
         self.bounded = high is not None
         self.support = (low, high or end)
 
-    def _integrate(self) -> None:
+    def _peaks(self, edges: Floats) -> Floats:
+        """Further edges, until a Gauss rule finds all the mass of each panel. Quantiles alone miss
+        a narrow component of a mixture."""
+        nodes, weights = gauss_rule(21)
+        low, high, found = edges[:-1], edges[1:], [np.zeros(0)]
+        while 0 < len(low) < _MOST_PANELS + len(edges):
+            width = np.log1p((high - low) / low)
+            t = low[:, None] * np.exp(width[:, None] * nodes)
+            seen = (t * self.density(t)) @ weights * width + self.mass_at(high)
+            below, above = self.cdf(np.stack([low, high])), self.survival(np.stack([low, high]))
+            mass = np.where(below[1] < above[0], below[1] - below[0], above[0] - above[1])
+            # Near t = 0 the rounding of the weights of a mixture may be all that the cdf holds.
+            tail = np.minimum(below[1] + 1e-5, above[0] + _FADED)
+            missed = (np.abs(seen - mass) > _MISSED * tail) & (width > 10 * _POLE)
+            low, high = low[missed], high[missed]
+            found.append(np.sqrt(low) * np.sqrt(high))
+            low, high = np.append(low, found[-1]), np.append(found[-1], high)
+        return np.concatenate(found)
+
+    def _integrate(self, early: float) -> None:
         """The mean, in two ways that must agree."""
-        levels = 10.0 ** -np.array([1e-9, 1e-4, 0.05, 0.3, 1, 2, 4, 8, 16, 32, 64, 128])
         end = self.support[1]
-        marks = [*self.upper_quantile(levels), *self.corners, end]
+        marks = [early, *self.corners, end]
         low = max(1e-18 * min((mark for mark in marks if mark > 1e-280), default=0), _TINY)
+        with np.errstate(over="ignore", invalid="ignore"):
+            peaks = self._peaks(panel_edges(low, end, self.landmarks))
+        self.landmarks = np.append(self.landmarks, peaks)
 
         def parts(t: Floats) -> tuple[Floats, Floats]:
             density = self.density(t)
             return np.stack([self.survival(t), t * density, density], 1), np.ones((len(t), 1))
 
         with np.errstate(over="ignore", invalid="ignore"):
-            mean, moment, mass = integrate(parts, panel_edges(low, end, marks))[0][:, 0]
+            mean, moment, mass = integrate(parts, panel_edges(low, end, self.landmarks))[0][:, 0]
         times, masses = self.atoms
         mass += masses[times > 0].sum() + self.cdf(np.array([low]))[0]
         cut_off = 0.0 if self.bounded else end * self.survival(np.array([end * (1 - 1e-9)]))[0]

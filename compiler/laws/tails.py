@@ -4,44 +4,68 @@ In floating point 1 - (1 - exp(-t))^3 is 0 from t = 38 on. Here each value is a 
 rest that are never added, so when the heads cancel, the rest is still there with all its digits.
 """
 
+from collections.abc import Iterable
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from sojourn.compiler.arithmetic import OPERATORS, on_arrays, to_float
-from sojourn.compiler.evaluation import Booleans, Floats
+from sojourn.compiler.evaluation import Booleans, Evaluator, Floats
 from sojourn.compiler.expression import Expr, walk
+from sojourn.compiler.laws.overflow import read_scaled
 
 _Pair = tuple[Any, Any]
 _SMALL = 1e-3
 _NO_REST = np.float64(0)
 
 
-def read_exactly(formula: Expr, t: Floats) -> Floats:
-    return np.broadcast_to(_value(_all_parts(formula, t)[formula]), t.shape)
+def read(formula: Expr, t: Floats, least: float = 1e-2) -> Floats:
+    """In plain floats, but for values under `least` and those that an overflow has touched."""
+    plain = Evaluator(lambda _: t)
+    values = np.array(np.broadcast_to(plain(formula), t.shape), dtype=float)
+    doubtful = ~(values >= least) | _any_infinite(map(plain, walk([formula])), t)
+    if doubtful.any():
+        values[doubtful] = read_exactly(formula, t[doubtful])
+    return values
+
+
+def read_exactly(formula: Expr, t: Floats, slope: bool = False) -> Floats:
+    with np.errstate(all="ignore"):
+        parts = _all_parts(formula, t)
+        values = np.array(np.broadcast_to(_value(parts[formula]), t.shape))
+        if (lost := np.isnan(values) | _any_infinite((h for h, _ in parts.values()), t)).any():
+            scaled = read_scaled(formula, t[lost], slope)
+            values[lost] = _value(_all_parts(formula, t[lost], scaled)[formula])
+    return values
 
 
 def overflows(formula: Expr, t: Floats) -> Booleans:
-    """Where some part of the formula is infinite, so that its value says nothing."""
-    heads = (np.isinf(head) for head, _ in _all_parts(formula, t).values())
-    return np.asarray(reduce(np.logical_or, heads, np.zeros(t.shape, dtype=bool)))
+    """Where some part of the formula is infinite, so that its value may say nothing."""
+    return _any_infinite(map(Evaluator(lambda _: t), walk([formula])), t)
 
 
-def _all_parts(formula: Expr, t: Floats) -> dict[Expr, _Pair]:
+def _any_infinite(parts: Iterable[Any], t: Floats) -> Booleans:
+    return np.asarray(reduce(np.logical_or, map(np.isinf, parts), np.zeros(t.shape, dtype=bool)))
+
+
+def _all_parts(
+    formula: Expr, t: Floats, scaled: dict[Expr, Any] | None = None
+) -> dict[Expr, _Pair]:
+    """`scaled` stands in for the parts that floats cannot give."""
     parts: dict[Expr, _Pair] = {}
-    with np.errstate(all="ignore"):
-        for node in walk([formula]):
-            if not node.args:
-                parts[node] = (
-                    (np.float64(to_float(node.value)) if node.is_constant else t),
-                    _NO_REST,
-                )
-                continue
-            head, rest = _apply(node, [parts[arg] for arg in node.args])
-            rest = np.where(np.isfinite(rest) & np.isfinite(head), rest, 0.0)
-            apart = np.abs(rest) < 0.5 * np.abs(head)
-            parts[node] = np.where(apart, head, head + rest), np.where(apart, rest, 0.0)
+    for node in walk([formula]):
+        if not node.args:
+            parts[node] = (np.float64(to_float(node.value)) if node.is_constant else t), _NO_REST
+            continue
+        x = [parts[arg] for arg in node.args]
+        head, rest = _apply(node, x)
+        if scaled:
+            lost = ~np.isfinite(head) | _any_infinite((h for h, _ in x if node.op != "if"), t)
+            head, rest = _where(lost, (scaled[node], 0.0), (head, rest))
+        rest = np.where(np.isfinite(rest) & np.isfinite(head), rest, 0.0)
+        apart = np.abs(rest) < 0.5 * np.abs(head)
+        parts[node] = np.where(apart, head, head + rest), np.where(apart, rest, 0.0)
     return parts
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import close
+from support import close, covers
 
 import sojourn
 
@@ -38,10 +38,41 @@ def law_of(formula):
         ("survival = 0.5^floor(t)", 2),
         ("survival = exp(-sqrt(max(0, t - 1)))", 3),
         ("survival = max(1 - t, 0)^0.1", 1 / 1.1),
+        # 9000 + exp(0.001) E1(0.001), by mpmath.
+        (
+            "survival = 0.9 * exp(-t / 1e4) + 0.1 * exp(-0.001 * (exp(t / 10) - 1))",
+            9006.337874070325,
+        ),
+        ("survival = (exp(-sqrt(max(0, t - 1))) + exp(-max(0, t - 2.5)^0.5)) / 2", 3.75),
+        (
+            "survival = 0.99 * exp(-t / 1e3) + 0.01 * exp(-(t / 50)^500)",
+            990 + math.gamma(1.002) / 2,
+        ),
+        ("survival = (exp(-t / 1e4) + 1 / (1 + exp((t - 100) * 100))) / 2", 5050),
+        ("cdf = (1 - exp(-t / 1e4) + (exp(t) - 1) / (exp(t) + 1)) / 2", 5000 + math.log(2)),
+        ("survival = ((1 + t)^-1.5 + (1 + t + t^2 / 2) * exp(-t)) / 2", 2.5),
+        ("survival = exp(-t / 1000) * (1 + exp(t))^0.001 / (1 + exp(t))^0.001", 1000),
     ],
 )
 def test_the_mean(formula, mean):
     close(model_of(formula).solve("mtsf")["mtsf"], mean, 1e-11)
+
+
+def test_a_curve_with_an_infinite_density_after_time_0():
+    shared = "state A up\nstate B down\nA -> B rate 0.001\n"
+    law = "custom(survival = 1 if t < 2 else exp(-((t - 2) / 6)^0.8))"
+    curve = sojourn.loads(f"{shared}B -> A after {law}").curve([10, 100], "availability")
+    # The renewal equation, stepped in time.
+    close(curve["availability"], [0.993803, 0.99128], 2e-6)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    ["cdf = 1 - sqrt(max(1 - t / 3, 0))", "cdf = 1 - sqrt(1 - t / 3) if t < 3 else 1"],
+)
+def test_a_curve_with_an_infinite_density_at_the_end(formula):
+    curve = model_of(formula).curve([1, 2.9, 4], "unreliability")
+    covers(curve, "unreliability", [1 - math.sqrt(2 / 3), 1 - math.sqrt(1 / 30), 1], 1e-7)
 
 
 @pytest.mark.parametrize(
