@@ -59,12 +59,20 @@ def group() -> None:
     """
 
 
+def _invoke(arguments: Sequence[str] | None) -> object:
+    try:
+        return group.main(arguments, "sojourn", standalone_mode=False)
+    except click.Abort as abort:
+        # Click takes any EOFError for a user who has left a prompt.
+        raise abort.__cause__ or abort from None
+
+
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     terminal.replace_closed_streams()
     try:
         with listening(terminal.progress_bar if sys.stderr.isatty() else None):
-            status = group.main(arguments, "sojourn", standalone_mode=False)
+            status = _invoke(arguments)
         sys.stdout.flush()
         return status if isinstance(status, int) else 0
     except click.ClickException as error:

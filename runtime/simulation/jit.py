@@ -1,18 +1,50 @@
 """Compiles the inner loops with numba. They are fixed code: a model reaches them only as arrays."""
 
+import pickle
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.serialize import dumps
 
 # The loops allocate nothing, and counting references to arrays would take most of their time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-_SOURCES = (path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-_EDITION = zlib.crc32(b"".join(text for text in _SOURCES if b"simulation.jit import" in text))
+_EDITION = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+"""All compiled code lies in this folder."""
+
+
+class _Checked(CompileResultCacheImpl):  # type: ignore[misc]
+    """Machine code with a checksum: damaged, it would crash the process or compute nonsense."""
+
+    def reduce(self, compiled: Any) -> bytes:
+        return zlib.compress(dumps(super().reduce(compiled)), level=0)
+
+    def rebuild(self, context: Any, stored: bytes) -> Any:
+        return super().rebuild(context, pickle.loads(zlib.decompress(stored)))
+
+
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """Only saves time, so no failure of it is an error. Damaged pickles raise almost anything."""
+
+    _impl_class = _Checked
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, compiled)
 
 
 def inner(function: Callable[..., Any]) -> Any:
@@ -29,10 +61,10 @@ def entry(function: Callable[..., Any]) -> Any:
     """A function that Python calls. Its machine code is kept on disk, where there is a place."""
     # numba names the cache after the function, and would miss a change in a file that it calls.
     function.__qualname__ += f"_{_EDITION:x}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    compiled = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def record(whole: str = "", real: str = "", bits: str = "") -> np.dtype[Any]:
