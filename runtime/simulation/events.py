@@ -59,6 +59,8 @@ class Sheet(NamedTuple):
     shares: Any
     taken: Any
     """For each arc: 1 once it could have been taken, 2 once it has been."""
+    visits: Any
+    """By survey number: the events that left each state, after any warm-up."""
 
 
 @entry
@@ -143,6 +145,9 @@ def advance(machine: Any, table: Any, sheet: Any) -> int:
         # The event.
         timer, edge = timers[exits[winner].timer], exits[winner].first
         timer.left, run.rule = -1.0, exits[winner].rule
+        if run.warm >= run.warm_up:
+            sheet.visits[surveyed] += 1
+            timer.ends, timer.longest = timer.ends + 1, max(timer.longest, timer.length)
         if edge + 1 < exits[winner].last:
             timer.stream += STRIDE
             chance, run.random = uniform(mix(timer.stream)), 1

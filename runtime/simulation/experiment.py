@@ -124,7 +124,7 @@ class Experiment(ABC):
         if not (lines and self.tally.random):
             return ()
         where = f"line{'s' * (len(lines) > 1)} {listing(map(str, lines))}"
-        return (f"no run took a transition of {where}; the interval leaves out its effect",)
+        return (f"no run took a transition of {where}; the interval may leave out its effect",)
 
 
 def runs_text(runs: int) -> str:

@@ -18,6 +18,7 @@ from sojourn.compiler.program import Program
 from sojourn.runtime.simulation.events import AREA, COUNT
 from sojourn.runtime.simulation.experiment import ROUGH, Bench, Experiment, runs_text
 from sojourn.runtime.simulation.intervals import Finding, between
+from sojourn.runtime.simulation.long_stays import LongStays
 from sojourn.runtime.simulation.moments import UNSEEN, Moments
 from sojourn.runtime.simulation.settling import Settling
 from sojourn.runtime.simulation.tasks import Design
@@ -212,6 +213,8 @@ class LongRun(Experiment):
         if moments is None or self.tally.cuts:
             return found
         unseen, biases, shared = self._unseen(moments), self._biases(moments), self._shared_notes()
+        span = self.tally.span
+        stays = LongStays(self.survey, self.tally, window=span / moments.count)
         for i, (quantity, (low, high)) in enumerate(
             zip(self.quantities, self._limits, strict=True)
         ):
@@ -233,6 +236,10 @@ class LongRun(Experiment):
             spread = moments.half_width[_MEAN, i] if self.tally.random or self.tally.span else 0.0
             slack = unseen[i] + biases[i] + 1e-13 * abs(value)
             found[quantity] = Finding(value, spread, slack, low, high, tuple(notes))
+            if span and i < self._asked:
+                found[quantity] = stays.widened(
+                    found[quantity], quantity, value, _BATCHES * span, np.inf
+                )
         return found
 
     def _shared_notes(self) -> tuple[str, ...]:

@@ -31,8 +31,8 @@ ARC = record("rule chance first_update last_update")
 UPDATE = record("variable value low high")
 CHANGE = record("counter before after")
 TIMER = record(
-    "kind law resume smooth joint member size seen starts",
-    "least correlation left carry slack length",
+    "kind law resume smooth joint member size seen starts ends",
+    "least correlation left carry slack length longest",
     "stream",
 )
 """From `seen` on, and from `left` on, the fields change during a run."""

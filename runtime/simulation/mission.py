@@ -22,6 +22,7 @@ from sojourn.dsl.diagnostics import listing
 from sojourn.runtime.simulation.events import AREA, COUNT, INTENSITY, READING, TIE
 from sojourn.runtime.simulation.experiment import ROUGH, Bench, Experiment, runs_text
 from sojourn.runtime.simulation.intervals import Finding, between
+from sojourn.runtime.simulation.long_stays import LongStays
 from sojourn.runtime.simulation.machine import FIXED, RATE, SAMPLED
 from sojourn.runtime.simulation.moments import UNSEEN
 from sojourn.runtime.simulation.passage import goals_of, hopeless
@@ -197,7 +198,20 @@ class Mission(Experiment):
         return float(max(rates[np.isfinite(rates)].max(initial=0), windowed) or self.survey.fastest)
 
     def findings(self) -> dict[Expr, Finding]:
-        return {quantity: self._finding(i, quantity) for i, quantity in enumerate(self.quantities)}
+        found = {q: self._finding(i, q) for i, q in enumerate(self.quantities)}
+        return {q: self._with_long_stays(q, finding) for q, finding in found.items()}
+
+    def _with_long_stays(self, quantity: Expr, found: Finding) -> Finding:
+        inner, total = quantity.args[1], quantity.op == "total"
+        times = np.where(self._affordable(quantity), self._times[quantity], 0.0)
+        last, passage = times.argmax(), inner.op in FIRST_PASSAGE
+        # Each run of a first passage gives 0 or 1, so their scatter leaves nothing out.
+        if not (self.tally.runs and self.tally.random and times[last]) or (passage and not total):
+            return found
+        goals = goals_of(self.survey, inner.args[0]) if passage else None
+        stays = LongStays(self.survey, self.tally, horizon=times[last], goals=goals)
+        level = found.value[last] / (times[last] if total else 1)
+        return stays.widened(found, inner, level, self.tally.runs * (1 if total else times), times)
 
     def _finding(self, column: int, quantity: Expr) -> Finding:
         low, high = self._limits(quantity)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from sojourn.compiler.evaluation import Booleans, Floats
 from sojourn.compiler.expression import Expr
 from sojourn.runtime.simulation.experiment import ROUGH, Bench, Experiment, runs_text
 from sojourn.runtime.simulation.intervals import Finding
-from sojourn.runtime.simulation.machine import FIXED, RATE, SAMPLED
+from sojourn.runtime.simulation.long_stays import LongStays
 from sojourn.runtime.simulation.moments import UNSEEN, Moments
 from sojourn.runtime.simulation.survey import Survey
 from sojourn.runtime.simulation.tasks import Design
@@ -85,9 +83,9 @@ class Passage(Experiment):
         if self._traps.any():
             where = self.survey.described(self._traps)
             notes.append(f"infinite if the timing ever lets the system reach {where}; no run did")
-        if heavy := self._heavy_tail:
-            notes.append(f"'{heavy}' has so heavy a tail that the interval may be too narrow")
-        return Finding(mean, moments.half_width.item(), slack, low=0.0, notes=tuple(notes))
+        found = Finding(mean, moments.half_width.item(), slack, low=0.0, notes=tuple(notes))
+        stays = LongStays(self.survey, self.tally, goals=goals_of(self.survey, self._condition))
+        return stays.widened(found, self.quantities[0], 0.0, moments.count, np.inf)
 
     def _lower_bound(self) -> Finding:
         """The mean of the times so far, ended or not, is less than the mean time."""
@@ -103,18 +101,6 @@ class Passage(Experiment):
             f" mean time is only known to be at least {bound:.3g}; it may be infinite"
         )
         return Finding(bound, slack=np.inf, low=bound, notes=(note,))
-
-    @cached_property
-    def _heavy_tail(self) -> str | None:
-        """A clock whose variance is infinite, or nearly so."""
-        blueprint = self.survey.blueprint
-        laws = blueprint.dynamics.laws
-        for clock in np.flatnonzero(~np.isin(blueprint.timers["kind"], (RATE, FIXED, SAMPLED))):
-            if laws.index(laws[clock]) == clock and not laws[clock].bounded:
-                far, farther = laws[clock].upper_quantile(np.array([1e-6, 1e-9]))
-                if farther > 20 * far:
-                    return str(blueprint.dynamics.program.activities[clock].name)
-        return None
 
 
 def _infinite(reason: str) -> Finding:

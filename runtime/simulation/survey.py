@@ -53,6 +53,7 @@ class Survey:
         self._exit_timer = exits["timer"]
         self._exit = np.repeat(np.arange(len(exits)), exits["last"] - exits["first"])
         self.source, self.arc = self._exit_source[self._exit], edges["arc"]
+        self.timer = self._exit_timer[self._exit]
         self.target = np.where(edges["target"] < 0, self.size, edges["target"])
         self.counted = table.counted[: len(edges)] & (edges["target"] >= 0)[:, None]
         means = self._by_timer(lambda law: law.mean, 1.0)[self._exit_timer]
@@ -85,6 +86,11 @@ class Survey:
                 f"events that take no time loop for ever in {listing(self.names(stuck, 9))}",
                 "give one of them a duration above 0, or add a way out",
             )
+
+    @cached_property
+    def finite_rate(self) -> Floats:
+        """An event that takes no time becomes a very fast one."""
+        return np.minimum(self.rate, 1e6 * (self.rate[np.isfinite(self.rate)].max(initial=0) or 1))
 
     @cached_property
     def instants(self) -> bool:

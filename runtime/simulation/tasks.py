@@ -75,19 +75,25 @@ class Tally:
     old: int = 0
     shares: Any = 0.0
     taken: Any = 0
+    visits: Any = 0
+    ends: Any = 0
+    """How often each timer ran out."""
+    longest: Any = 0.0
+    """The longest duration of each that did."""
 
     @property
     def runs(self) -> int:
         return self.moments.count if self.moments else 0
 
     def __add__(self, later: Tally) -> Tally:
-        summed = ("steps", "events", "cuts", "span", "old", "shares")
+        summed = ("steps", "events", "cuts", "span", "old", "shares", "visits", "ends")
         with np.errstate(all="ignore"):
             moments = later.moments.joined(self.moments) if later.moments else self.moments
         return Tally(
             moments,
             random=self.random or later.random,
             taken=self.taken | later.taken,
+            longest=np.maximum(self.longest, later.longest),
             **{name: getattr(self, name) + getattr(later, name) for name in summed},
         )
 
@@ -124,6 +130,9 @@ def perform(task: Task) -> Tally | Fault:
         old=int(run["old"]),
         shares=sheet.shares,
         taken=sheet.taken,
+        visits=sheet.visits,
+        ends=sheet.timers["ends"],
+        longest=sheet.timers["longest"],
     )
 
 
@@ -157,6 +166,7 @@ def _new_sheet(task: Task) -> events.Sheet:
         hazards=np.empty(room + most, dtype=events.HAZARD),
         shares=np.zeros(len(design.marked) if design.shares else 0),
         taken=np.zeros(len(task.machine.arcs), dtype=np.int8),
+        visits=np.zeros(len(design.marked), dtype=np.int64),
     )
 
 
