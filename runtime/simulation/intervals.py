@@ -63,29 +63,31 @@ def interval(
     centre = {T: axis} | {quantity: found.value for quantity, found in used.items()}
     at_centre = Evaluator(centre.__getitem__)
 
-    def moved(steps: Mapping[Expr, Any]) -> Floats:
-        leaves = dict(centre)
-        for quantity, step in steps.items():
-            found = used[quantity]
+    def moved(*moves: Mapping[Expr, Any]) -> Floats:
+        """A row for each move. Reading a measure takes hardly longer for many than for one."""
+        leaves, shape = dict(centre), (len(moves), len(axis))
+        for quantity, found in used.items():
+            step = np.array([np.broadcast_to(move.get(quantity, 0), len(axis)) for move in moves])
             # An unknown bound is infinite, and its quantity may be too.
             shifted = np.where(np.isinf(step), step, found.value + step)
-            leaves[quantity] = np.clip(shifted, found.low, found.high)
-        read, pole = Evaluator(leaves.__getitem__), np.zeros(len(axis), dtype=bool)
+            leaves[quantity] = np.where(step, np.clip(shifted, found.low, found.high), found.value)
+        read, pole = Evaluator(leaves.__getitem__), np.zeros(shape, dtype=bool)
         for divisor in divisors:
             pole |= np.sign(read(divisor) * 1.0) * np.sign(at_centre(divisor) * 1.0) < 0
         return np.where(pole, np.nan, _value(measure, leaves))
 
-    value = moved({})
-
-    def sides(steps: Mapping[Expr, Any]) -> Floats:
-        ends = np.stack([moved(steps), moved({key: -step for key, step in steps.items()})])
-        return np.where(ends == value, 0.0, ends - value)
+    def sides(*moves: Mapping[Expr, Any]) -> tuple[Floats, Floats]:
+        """The value, and how each move changes it, forwards and backwards."""
+        both = ({q: sign * step for q, step in move.items()} for move in moves for sign in (1, -1))
+        rows = moved({}, *both)
+        return rows[0], np.where(rows == rows[0], 0.0, rows - rows[0])[1:].reshape(-1, 2, len(axis))
 
     def reach(changes: Floats) -> Floats:
         both = np.stack([-changes.min(axis=0), changes.max(axis=0)])
         return np.where(np.isnan(both), np.inf, np.maximum(both, 0))
 
-    alone = {quantity: sides({quantity: found.spread}) for quantity, found in used.items()}
+    value, changes = sides(*({quantity: found.spread} for quantity, found in used.items()))
+    alone = dict(zip(used, changes, strict=True))
     # Only the ratios of the slopes matter, and their squares must stay in range.
     unit = sum(np.abs(up - down) for up, down in alone.values()) + 1e-300
     slopes = {quantity: (up - down) / unit for quantity, (up, down) in alone.items()}
@@ -97,16 +99,15 @@ def interval(
             pulls.update(zip((group[i] for i in members), shared.T, strict=True))
     linear = np.sqrt(np.maximum(sum(slopes[q] * pulls[q] for q in used), 0.0))
     steps = {q: np.where(linear > 0, used[q].spread * pulls[q] / linear, 0.0) for q in used}
-    reached = reach(sides(steps))
+    loose = {q: found.spread + found.slack for q, found in used.items() if np.any(found.slack)}
+    reached, *wholly = map(reach, sides(steps, *({q: step} for q, step in loose.items()))[1])
     bend = sum(np.abs(up + down) / 2 for up, down in alone.values())
     if len(used) > 1:
         reached = np.maximum(reached, bend)
     wild = ~np.isfinite(linear)
     reached = np.where(wild, sum(map(reach, alone.values())), reached)
-    for quantity, found in used.items():
-        if np.any(found.slack):
-            whole = reach(sides({quantity: found.spread + found.slack}))
-            reached = reached + np.where(np.isinf(whole), np.inf, whole - reach(alone[quantity]))
+    for quantity, whole in zip(loose, wholly, strict=True):
+        reached = reached + np.where(np.isinf(whole), np.inf, whole - reach(alone[quantity]))
     reached = np.where(np.isnan(reached), np.inf, reached)
     return value + 0.0, reached[0], reached[1]
 
