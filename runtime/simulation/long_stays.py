@@ -91,7 +91,7 @@ class LongStays:
         if quantity.op == "frequency":
             counted = survey.counted[:, survey.blueprint.counters[quantity, False]]
             rates = survey.finite_rate * (counted & (survey.timer != stalled))
-            return np.abs(np.bincount(survey.source, rates, survey.size).astype(float) - level)
+            return np.asarray(np.abs(np.bincount(survey.source, rates, survey.size) - level))
         return np.ones(survey.size)
 
     def _tails(self, quantity: Expr, level: float, until: Any) -> Iterator[_Stay]:

@@ -166,6 +166,50 @@ def test_a_transition_that_no_run_took_is_named():
     assert said(simulated(text, "mtsf"), "no run took a transition of line 4")
 
 
+RARELY_LONG = "hyperexponential(probabilities = [1 - 1e-7, 1e-7], rates = [1, 1e-7])"
+BRANCH = "state L {}\nU -> {{D: 1 - 1e-7, L: 1e-7}} rate 1\nD -> U rate 1\n"
+
+
+@pytest.mark.parametrize(
+    ("rules", "measure", "exact"),
+    [
+        # The mean of a mixture is that of its means.
+        (f"U -> D rate 0.01\nD -> U after {RARELY_LONG}", "mdt", 2 - 1e-7),
+        (f"D -> U rate 1\nU -> D after {RARELY_LONG}", "mtsf", 2 - 1e-7),
+        (f"U -> D after {RARELY_LONG}", "total(1e7, reliability)", 2 - 1e-7 - math.exp(-1)),
+        (f"U -> D after {RARELY_LONG}", "total(1e7, availability)", 2 - 1e-7 - math.exp(-1)),
+        (BRANCH.format("down") + "L -> U rate 1e-7", "unavailability", (2 - 1e-7) / (3 - 1e-7)),
+        (BRANCH.format("up") + "L -> D after deterministic(1e7)", "mtsf", 2),
+        ("U -> D after custom(survival = (1 + t)^-1.1)", "mtsf", 1 / 0.1),
+    ],
+)
+def test_a_rare_long_stay_is_inside_the_interval(rules, measure, exact):
+    result = simulated(f"state U up\nstate D down\n{rules}\nmeasure m = {measure}", "m")
+    assert abs(result["m"] - exact) < result.error("m") < 2 * exact
+    assert said(result, "seen too little") and result.simulation["stopped"] == "budget"
+
+
+def test_runs_go_on_until_they_have_seen_a_long_branch():
+    law = "hyperexponential(probabilities = [0.9999, 0.0001], rates = [1, 1e-4])"
+    model = sojourn.loads(f"state U up\nstate D down\nU -> D after {law}")
+    for seed in range(5):
+        result = model.simulate("mtsf", precision=0.2, seed=seed)
+        assert abs(result["mtsf"] - 1.9999) < 1.5 * result.error("mtsf")
+        assert result.simulation["stopped"] == "precision"
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        "D -> U after lognormal(mu = 0, sigma = 1)",
+        f"D -> U after {RARELY_LONG}\nD -> U after deterministic(3)",
+    ],
+)
+def test_a_tail_that_is_light_or_cut_short_needs_no_allowance(rules):
+    result = simulated(f"state U up\nstate D down\nU -> D rate 1\n{rules}", "mdt", precision=0.02)
+    assert result.simulation["stopped"] == "precision" and not said(result, "seen too little")
+
+
 def test_a_time_out_of_reach_spoils_no_other():
     curve = sojourn.loads(REPAIRED).curve([0, 1, 1e12], method="simulate", budget=1e6, seed=1)
     exact = (10 + np.exp(-11 * curve.times)) / 11
