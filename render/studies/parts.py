@@ -11,6 +11,7 @@ from sojourn.render.tables import html_table, text_table
 
 Table = tuple[str, Sequence[str], Sequence[Sequence[str]]]
 """A caption, a header and rows."""
+UNRESOLVED = "not resolved"
 
 
 def how(study: Any) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ import numpy as np
 from sojourn.compiler.evaluation import Floats
 from sojourn.render.figures import label, line_style, new_figure, spans_decades
 from sojourn.render.files import PathName
-from sojourn.render.studies.parts import axis_label, finished
-from sojourn.runtime.studies.outcomes import Boundary, Comparison, Optimum, Sensitivity
+from sojourn.render.studies.parts import UNRESOLVED, axis_label, finished
+from sojourn.runtime.studies.outcomes import Boundary, Comparison, Optimum, Sensitivity, Stretch
 
 _MOST_BARS = 20
 _FILLS = (("#f4f4f4", "//"), ("#b9cfe0", ".."), ("white", ""))
+_UNRESOLVED: dict[str, Any] = {"fc": "0.92", "ec": "0.7", "hatch": "xx", "linewidth": 0}
+_MOST_RULES = 12
+"""More dotted lines at crossings than this would hide the curves."""
 
 
 def _rivals(comparison: Comparison) -> list[str]:
@@ -33,27 +37,43 @@ def _view(low: float, high: float, crossings: list[float]) -> tuple[float, bool]
     return low, False
 
 
+def _ends(comparison: Comparison) -> tuple[float, float]:
+    low, high = comparison._samples[0, [0, -1]].tolist()
+    return low, high
+
+
 def _shown(comparison: Comparison, start: float, log: bool) -> Floats:
-    """The samples, thinned where they crowd."""
+    """The samples. Where they crowd, those of the lowest and highest difference stand for all."""
     x = comparison._samples[0]
     samples = comparison._samples[:, x >= start]
     places = np.log(samples[0]) if log else samples[0]
-    cells = np.rint(300 * (places - places[0]) / (np.ptp(places) or 1))
-    thinned = samples[:, np.unique(cells, return_index=True)[1]]
+    cells = np.rint(600 * (places - places[0]) / (np.ptp(places) or 1))
+    order = np.lexsort((samples[4], cells))
+    edges = np.diff(cells, prepend=-1, append=np.inf) > 0
+    thinned = samples[:, np.sort(order[edges[:-1] | edges[1:]])]
+    for low, high in comparison.unresolved:
+        thinned[1:, (low <= thinned[0]) & (thinned[0] <= high)] = np.nan
     return np.where(np.isfinite(thinned), thinned, np.nan)
+
+
+def _shade_unresolved(axes: Any, stretches: Iterable[tuple[float, float]]) -> None:
+    for index, (low, high) in enumerate(stretches):
+        axes.axvspan(low, high, zorder=0, label=None if index else UNRESOLVED, **_UNRESOLVED)
 
 
 def comparison_plot(comparison: Comparison, path: PathName | None = None) -> Any:
     """The two curves, and below them their difference, which shows where close ones cross."""
     figure = new_figure(height=5.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    low, high = comparison.ranges[0].low, comparison.ranges[-1].high
-    start, log = _view(low, high, comparison.crossings)
+    start, log = _view(*_ends(comparison), comparison.crossings)
     x, first, second, error, gap = _shown(comparison, start, log)
     names, every = _rivals(comparison), 0.1 if len(x) > 40 else 1
     for index, values in enumerate((first, second)):
         style = line_style(index, len(x))
-        style["markevery"] = [] if index and comparison.level is not None else every
+        is_bare = len(comparison.crossings) > _MOST_RULES or (
+            index and comparison.level is not None
+        )
+        style["markevery"] = [] if is_bare else every
         top.plot(x, values, label=names[index], **style)
     both = np.concatenate([first, second])
     if spans_decades(both) and np.nanmax(both) > 30 * np.nanmin(both):
@@ -73,7 +93,8 @@ def comparison_plot(comparison: Comparison, path: PathName | None = None) -> Any
     top.set(xscale="log" if log else "linear", ylabel=label(comparison.measure))
     bottom.set(xlabel=axis_label(comparison, comparison.parameter), ylabel="difference")
     for axes in (top, bottom):
-        for crossing in crossings:
+        _shade_unresolved(axes, ((max(a, start), b) for a, b in comparison.unresolved if b > start))
+        for crossing in crossings if len(crossings) <= _MOST_RULES else ():
             axes.axvline(crossing, color="0.3", linewidth=0.8, linestyle=":")
         axes.grid(alpha=0.3)
         axes.legend(fontsize=9)
@@ -86,8 +107,10 @@ def _distance(comparison: Comparison, y: Floats, warp: Any) -> Floats:
     Its zero contour over several comparisons is the boundary.
     """
     signs = {comparison.names[0]: 1.0, comparison.names[1]: -1.0, None: np.nan}
-    edges = np.array([stretch.low for stretch in comparison.ranges[1:]], dtype=float)
-    sign = np.array([signs[s.higher] for s in comparison.ranges])[np.searchsorted(edges, y)]
+    unresolved = (Stretch(low, high, None) for low, high in comparison.unresolved)
+    stretches = sorted([*comparison.ranges, *unresolved], key=lambda stretch: stretch.low)
+    edges = np.array([stretch.low for stretch in stretches[1:]], dtype=float)
+    sign = np.array([signs[s.higher] for s in stretches])[np.searchsorted(edges, y)]
     gaps = np.abs(warp(y)[:, None] - warp(edges[edges > y[0]]))
     return np.asarray(sign * gaps.min(axis=1, initial=np.ptp(warp(y))))
 
@@ -100,8 +123,8 @@ def boundary_plot(boundary: Boundary, path: PathName | None = None) -> Any:
     axes, first = figure.add_subplot(), boundary.comparisons[0]
     pairs = zip(boundary.values, boundary.comparisons, strict=True)
     points = [(x, y) for x, comparison in pairs for y in comparison.crossings]
-    high = first.ranges[-1].high
-    start, log = _view(first.ranges[0].low, high, [y for _, y in points])
+    low, high = _ends(first)
+    start, log = _view(low, high, [y for _, y in points])
     y = (np.geomspace if log else np.linspace)(start, high, 400)
     columns = [_distance(c, y, np.log if log else np.asarray) for c in boundary.comparisons]
     x, field = boundary.values, np.ma.masked_invalid(np.array(columns).T)
@@ -114,7 +137,8 @@ def boundary_plot(boundary: Boundary, path: PathName | None = None) -> Any:
     names = [f"{name} is higher" for name in _rivals(first)]
     if first.level is not None:
         names = [f"{side} {first.level:.15g}" for side in ("above", "below")]
-    names += ["too close to tell"] * bool(np.ma.is_masked(field))
+    is_open = any(comparison.unresolved for comparison in boundary.comparisons)
+    names += [f"{UNRESOLVED} or " * is_open + "too close to tell"] * bool(np.ma.is_masked(field))
     keys: list[Any] = [
         Patch(fc=fill, hatch=hatch, ec="0.45") for fill, hatch in _FILLS[: len(names)]
     ]
@@ -180,6 +204,7 @@ def optimum_plot(optimum: Optimum, path: PathName | None = None) -> Any:
         allowed = np.where(feasible, values, np.nan)
         axes.plot(x, allowed, color="black", marker=marker, markersize=4, label="feasible")
         axes.plot(best, optimum.value, "*", color="#d55e00", mec="black", ms=14, label="best")
+        _shade_unresolved(axes, ((a, b) for of, a, b in optimum.unresolved if of == name))
         axes.set(xlabel=axis_label(optimum, name), ylabel=label(optimum.measure))
         axes.ticklabel_format(useOffset=False)
         if spans_decades(x):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.studies.parts import Table, document, provenance
+from sojourn.render.studies.parts import UNRESOLVED, Table, document, provenance
 from sojourn.render.tables import csv_table, json_text
 from sojourn.runtime.studies.outcomes import Boundary, Comparison, Optimum, Sensitivity, Stretch
 
@@ -32,7 +32,9 @@ def _stretches(comparison: Comparison) -> list[tuple[str, str, str]]:
     def shown(x: float) -> str:
         return str(x) if isinstance(x, int) else supported(x, errors.get(x, 0), 10)
 
-    return [(shown(s.low), shown(s.high), _side(comparison, s)) for s in comparison.ranges]
+    rows = [(s.low, s.high, _side(comparison, s)) for s in comparison.ranges]
+    rows += [(low, high, UNRESOLVED) for low, high in comparison.unresolved]
+    return [(shown(low), shown(high), side) for low, high, side in sorted(rows)]
 
 
 def _comparison_data(comparison: Comparison) -> dict[str, Any]:
@@ -40,6 +42,8 @@ def _comparison_data(comparison: Comparison) -> dict[str, Any]:
         "crossings": comparison.crossings,
         "errors": comparison.errors,
         "ranges": [{"from": a, "to": b, "higher": higher} for a, b, higher in comparison.ranges],
+        "jumps": comparison.jumps,
+        "unresolved": [{"from": a, "to": b} for a, b in comparison.unresolved],
     }
 
 
@@ -61,6 +65,7 @@ def comparison_text(comparison: Comparison, form: str) -> str:
     if form == "csv":
         return csv_table(("from", "to", "higher"), comparison.ranges)
     count = f"{len(pairs) or 'no'} crossing{'s' * (len(pairs) > 1)}"
+    count += " found; the search is incomplete" * bool(comparison.unresolved)
     rows = [
         (str(x) if isinstance(x, int) else supported(x, e, 10), error_text(e)) for x, e in pairs
     ]
@@ -133,6 +138,7 @@ def optimum_text(optimum: Optimum, form: str) -> str:
             "on_bounds": optimum.on_bounds,
             "constraints": [{"text": t, "left": a, "right": b} for t, a, b in optimum.constraints],
             "evaluations": optimum.evaluations,
+            "unresolved": [{"parameter": n, "from": a, "to": b} for n, a, b in optimum.unresolved],
         }
         return json_text(data | provenance(optimum))
     if form == "csv":
@@ -160,6 +166,9 @@ def optimum_text(optimum: Optimum, form: str) -> str:
             (t, f"{a:.{digits + 2}g}", f"{b:.{digits + 2}g}") for t, a, b in optimum.constraints
         ]
         tables.append(("", ("constraint", "left", "right"), sides))
+    if optimum.unresolved:
+        rest = [(name, f"{a:.6g}", f"{b:.6g}") for name, a, b in optimum.unresolved]
+        tables.append(("", (UNRESOLVED, "from", "to"), rest))
     return document(optimum, tables, form)
 
 

@@ -3,93 +3,24 @@
 import numbers
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.arithmetic import EPSILON, from_float
-from sojourn.compiler.evaluation import Floats
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.progress import task
 from sojourn.dsl.diagnostics import ModelError, SojournError
-from sojourn.runtime.studies.crossings import scan
+from sojourn.runtime.studies.crossings import Scan, scan
+from sojourn.runtime.studies.gap import Gap, Side
 from sojourn.runtime.studies.intervals import Interval, intervals_of
-from sojourn.runtime.studies.knobs import TIME, descriptions, has_parameter, knobs_of, with_time
+from sojourn.runtime.studies.knobs import descriptions, has_parameter, knobs_of, with_time
 from sojourn.runtime.studies.outcomes import Boundary, Comparison, Stretch
-from sojourn.runtime.studies.points import PointSolver, widest
-from sojourn.runtime.studies.question import Question, named, needs_simulation, with_opposites
+from sojourn.runtime.studies.points import widest
 
 _MOST_NOTES = 6
-
-
-def _varies(model: CompiledModel, name: str) -> bool:
-    return has_parameter(model, name) or (name == "time" and TIME in model.values)
-
-
-class _Side:
-    """One model's measure, as a function of those varied parameters that it has."""
-
-    def __init__(
-        self,
-        model: CompiledModel,
-        measure: str,
-        over: Iterable[str],
-        options: Mapping[str, Any],
-        executor: Executor | None,
-    ) -> None:
-        self.knobs = knobs_of(model, [name for name in over if _varies(model, name)])
-        self.has_opposite = not needs_simulation(model, [measure], options["method"])
-        wanted = partial(with_opposites if self.has_opposite else named, (measure,))
-        self.solver = PointSolver(Question(model, self.knobs, wanted, options), executor)
-        self._constant: dict[tuple[float, ...], Any] = {}
-
-    def __call__(
-        self, held: Mapping[str, float], x: Floats
-    ) -> tuple[Floats, Floats, dict[int, str]]:
-        """At these values of the one parameter that is not held: values, errors and failures."""
-        if any(knob.typed not in held for knob in self.knobs):
-            found = self.solver(*(np.full(len(x), held.get(k.typed, x)) for k in self.knobs))
-            return found.values, found.errors, found.failures
-        point = tuple(held[knob.typed] for knob in self.knobs)
-        if point not in self._constant:
-            self._constant[point] = self.solver.at(point)
-        found = self._constant[point]
-        failures = dict.fromkeys(range(len(x)), found.failures[0]) if found.failures else {}
-        return found.values.repeat(len(x), 1), found.errors.repeat(len(x), 1), failures
-
-
-class _Difference:
-    def __init__(self, sides: Sequence[_Side], level: float, held: Mapping[str, float]) -> None:
-        self._sides, self._level, self._held = sides, level, held
-        self.failures: dict[float, str] = {}
-
-    @property
-    def is_quick(self) -> bool:
-        moving = (s for s in self._sides if any(k.typed not in self._held for k in s.knobs))
-        return all(side.solver.is_quick for side in moving)
-
-    @property
-    def is_simulated(self) -> bool:
-        return any(side.solver.is_simulated for side in self._sides)
-
-    def __call__(self, x: Floats) -> Floats:
-        found = [side(self._held, x) for side in self._sides]
-        for _, _, failures in found:
-            self.failures.update((x[i], why) for i, why in failures.items())
-        if len(found) == 1:
-            level = np.array([[self._level], [1 - from_float(self._level)]], dtype=float)
-            found.append((level.repeat(len(x), 1), EPSILON * np.abs(level), {}))
-        (a, a_error, _), (b, b_error, _) = found
-        with np.errstate(invalid="ignore"):
-            gap, error = np.where(a[0] == b[0], 0, a[0] - b[0]), a_error[0] + b_error[0]
-        if all(side.has_opposite for side in self._sides):
-            # Two availabilities may both round to 1.
-            near_one = (np.abs(a[1]) < 0.5) & (np.abs(b[1]) < 0.5)
-            gap[near_one] = b[1, near_one] - a[1, near_one]
-            error = np.where(near_one, a_error[1] + b_error[1], error)
-        return np.array([gap, error * (1 if self.is_simulated else 2), a[0], b[0]])
+_MOST_NAMED = 3
+"""A sawtooth has hundreds of jumps, and one note serves for them all."""
 
 
 def compare(
@@ -106,7 +37,7 @@ def compare(
     _check(models, measure, level, over)
     if not any(has_parameter(model, "time") for model in models):
         models = [with_time(model, over) for model in models]
-    sides = [_Side(model, measure, over, options, executor) for model in models]
+    sides = [Side(model, measure, over, options, executor) for model in models]
     owners = [(model, side.knobs) for model, side in zip(models, sides, strict=True)]
     *outer, inner = intervals_of(over, owners, whole)
 
@@ -121,15 +52,17 @@ def compare(
 
     def along(held: Mapping[str, float]) -> tuple[Comparison, int]:
         """A comparison, and how many like it a boundary can afford."""
-        difference = _Difference(sides, float(level or 0), held)
+        difference = Gap(sides, float(level or 0), held, inner)
         found = scan(difference, inner)
-        notes = [note for side in sides for note in list(side.solver.reasons)[:1]] + found.notes
+        notes = [note for side in sides for note in list(side.solver.reasons)[:1]]
+        notes += [*_doubts(found, inner), *found.notes]
         crossings = sorted(found.crossings + found.touches * (level is not None))
         if level is None and not inner.whole and not held:
-            notes += [
-                f"at {inner.name} = {x:.9g} the two are equal, but do not cross there"
-                for x, _ in found.touches
-            ]
+            touches = [x for x, _ in found.touches]
+            notes += _at_each(touches, inner, "the two are equal, but do not cross there")
+        notes += _at_each(
+            found.jumps, inner, "the order changes by a jump or a pole, not by a crossing"
+        )
         higher = {1: names[0], -1: names[1], 0: None}
         comparison = Comparison(
             **common(),
@@ -143,6 +76,8 @@ def compare(
             ranges=[
                 Stretch(inner.plain(a), inner.plain(b), higher[s]) for a, b, s in found.stretches
             ],
+            jumps=tuple(found.jumps),
+            unresolved=tuple((inner.plain(a), inner.plain(b)) for a, b in found.unresolved),
             _samples=np.vstack([found.samples.x, found.samples.rows[[2, 3, 1, 0]]]),
         )
         return comparison, 5 if difference.is_simulated else 41 if difference.is_quick else 17
@@ -152,7 +87,8 @@ def compare(
             return along({})[0]
     slices = _slices(outer[0], along)
     notes = [note for side in sides for note in list(side.solver.reasons)[:1]]
-    for value, comparison in slices.items():
+    # What is unresolved comes first, so that it is never cut off.
+    for value, comparison in sorted(slices.items(), key=lambda item: not item[1].unresolved):
         own = (note for note in comparison.notes if not note.startswith("simulated,"))
         notes += [f"with {outer[0].name} = {value:.9g}, {note}" for note in own]
     return Boundary(
@@ -162,6 +98,24 @@ def compare(
         values=[outer[0].plain(value) for value in slices],
         comparisons=list(slices.values()),
     )
+
+
+def _at_each(places: Sequence[float], interval: Interval, remark: str) -> list[str]:
+    if len(places) <= _MOST_NAMED:
+        return [f"at {interval.name} = {x:.9g} {remark}" for x in places]
+    first = ", ".join(f"{x:.9g}" for x in places[:_MOST_NAMED])
+    return [f"at {interval.name} = {first} and {len(places) - _MOST_NAMED:,} more places {remark}"]
+
+
+def _doubts(found: Scan, interval: Interval) -> list[str]:
+    if not (count := len(found.unresolved)):
+        return []
+    where = "for" if count == 1 else f"in {count} stretches of"
+    return [
+        f"the search ran out of points {where} {interval.name} from {found.unresolved[0][0]:.6g}"
+        f" to {found.unresolved[-1][1]:.6g}, and any crossings there are missing;"
+        " search a narrower range"
+    ]
 
 
 def _slices(

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats
+from sojourn.compiler.evaluation import Booleans, Floats, Integers
 from sojourn.dsl.diagnostics import SolveError
+from sojourn.runtime.studies.breaks import BESIDE
 from sojourn.runtime.studies.intervals import Interval
 from sojourn.runtime.studies.sampling import (
     MISSING,
@@ -32,22 +33,30 @@ class Scan:
     """With their signs."""
     touches: list[tuple[float, float]] = field(default_factory=list)
     """Where the difference vanishes but does not change sign, as at an end of the range."""
+    jumps: list[float] = field(default_factory=list)
+    """Where the sign changes by a jump or a pole."""
+    unresolved: list[tuple[float, float]] = field(default_factory=list)
+    """Where the samples ran out. Nothing else is said of these stretches."""
     notes: list[str] = field(default_factory=list)
 
 
 def scan(difference: Difference, interval: Interval) -> Scan:
-    samples = sample(difference, interval)
+    samples, unresolved = sample(difference, interval)
     notes = _check_gaps(samples, difference, interval)
     found = Scan(samples.at(samples.sign != MISSING), notes=notes)
-    if interval.whole:
-        _among_whole_numbers(found)
-    else:
-        _among_reals(found, difference, interval)
+    for first, last, is_open in _runs(unresolved):
+        part = samples.at(slice(first, last + 2))
+        valid = part.at(part.sign != MISSING)
+        if is_open:
+            found.unresolved.append((part.x[0], part.x[-1]))
+        elif len(valid.x) and interval.whole:
+            _among_whole_numbers(found, valid)
+        elif len(valid.x):
+            _among_reals(found, valid, difference, interval)
     return found
 
 
-def _runs(samples: Samples) -> list[_Run]:
-    sign = samples.sign
+def _runs(sign: Integers | Booleans) -> list[_Run]:
     starts = [0, *(np.flatnonzero(np.diff(sign)) + 1).tolist(), len(sign)]
     return [(first, end - 1, int(sign[first])) for first, end in pairwise(starts)]
 
@@ -55,7 +64,7 @@ def _runs(samples: Samples) -> list[_Run]:
 def _check_gaps(samples: Samples, difference: Difference, interval: Interval) -> list[str]:
     """A point or a sliver without a value, such as a mean of 0 at the low end, is left out."""
     notes = []
-    for first, last, sign in _runs(samples):
+    for first, last, sign in _runs(samples.sign):
         if sign == MISSING:
             a, b = samples.x[[first, last]]
             shown = samples.x[(first + last) // 2]
@@ -70,9 +79,9 @@ def _check_gaps(samples: Samples, difference: Difference, interval: Interval) ->
     return notes
 
 
-def _among_whole_numbers(found: Scan) -> None:
-    x, runs = found.samples.x, _runs(found.samples)
-    found.stretches = [(x[first], x[last], sign) for first, last, sign in runs]
+def _among_whole_numbers(found: Scan, samples: Samples) -> None:
+    x, runs = samples.x, _runs(samples.sign)
+    found.stretches += [(x[first], x[last], sign) for first, last, sign in runs]
     signs = [TIED, *(sign for _, _, sign in runs), TIED]
     for (first, last, sign), before, after in zip(runs, signs, signs[2:], strict=False):
         if sign * before == -1:
@@ -83,8 +92,8 @@ def _among_whole_numbers(found: Scan) -> None:
             found.touches.append((x[first], 0.0))
 
 
-def _among_reals(found: Scan, difference: Difference, interval: Interval) -> None:
-    x, runs = found.samples.x, _runs(found.samples)
+def _among_reals(found: Scan, samples: Samples, difference: Difference, interval: Interval) -> None:
+    x, runs = samples.x, _runs(samples.sign)
     signs = [TIED, *(sign for _, _, sign in runs), TIED]
     kept: list[_Run] = []
     for run, before, after in zip(runs, signs, signs[2:], strict=False):
@@ -101,67 +110,65 @@ def _among_reals(found: Scan, difference: Difference, interval: Interval) -> Non
         else:
             middle = a if not before else b if not after else (a + b) / 2
             found.touches.append((middle, b - a))
-    ends, stretch_signs = [x[0]], [kept[0][2]]
-    for (_, last, before), (first, _, after) in pairwise(kept):
-        if before == after:
-            continue
-        if before * after == -1:
-            ends.append(_locate(found, last, first, difference, interval))
-        else:
-            ends.append(x[first] if after == TIED else x[last])
-        stretch_signs.append(after)
-    pieces = zip(ends, [*ends[1:], x[-1]], stretch_signs, strict=True)
-    found.stretches = [(a, b, sign) for a, b, sign in pieces if a < b]
-
-
-class _NoValue(Exception):
-    """The argument says where."""
+    if not kept:
+        return
+    changes = [(last, first, a, b) for (_, last, a), (first, _, b) in pairwise(kept) if a != b]
+    left, right, old, new = np.array(changes, dtype=int).reshape(-1, 4).T
+    ends, opposed = np.where(new == TIED, x[right], x[left]), old * new == -1
+    if opposed.any():
+        sides = samples.at(left[opposed]), samples.at(right[opposed])
+        ends[opposed] = _locate(found, *sides, difference, interval)
+    pieces = zip([x[0], *ends], [*ends, x[-1]], [kept[0][2], *new.tolist()], strict=True)
+    found.stretches += [(a, b, sign) for a, b, sign in pieces if a < b]
 
 
 def _locate(
-    found: Scan, left: int, right: int, difference: Difference, interval: Interval
-) -> float:
-    """Where the sign changes between two samples. It is noted as a crossing, or as a jump."""
-    from scipy.optimize import brentq
-
-    (a, b), (at_a, at_b) = found.samples.x[[left, right]], found.samples.gap[[left, right]]
+    found: Scan, left: Samples, right: Samples, difference: Difference, interval: Interval
+) -> Floats:
+    """Where the sign changes between pairs of samples. Each is noted as a crossing or a jump."""
+    a, b, breaks = left.x, right.x, np.append(left.breaks, np.inf)
+    root = breaks[breaks.searchsorted(a)]
+    known = (root <= b) & (b - a <= 4 * BESIDE * np.abs(b))
+    with np.errstate(all="ignore"):
+        share, slope = left.gap / (left.gap - right.gap), np.abs(right.gap - left.gap) / (b - a)
     if difference.is_simulated:
-        root = a + (b - a) * (at_a / (at_a - at_b) if np.isfinite([at_a, at_b]).all() else 0.5)
-        found.crossings.append((root, max(root - a, b - root)))
-        return float(root)
-    unit = min(abs(at_a), abs(at_b), 1e300)
-
-    def bounded(x: float) -> float:
-        gap = at_a if x == a else at_b if x == b else difference(np.array([x]))[0, 0]
-        if np.isnan(gap):
-            raise _NoValue(x)
-        return float(np.arctan2(gap, unit))
-
-    least = 1e-18 * (b - a)
-    try:
-        root = float(brentq(bounded, a, b, xtol=least, rtol=9e-16, maxiter=500))
-        near = max(16 * np.spacing(abs(root)), 4 * least, 1e-12 * local_scale(interval, a, b))
-        window = np.clip(root + near * np.array([-1024, -1, 1, 1024]), interval.low, interval.high)
-        gap, error = difference(window)[:2]
-        if _is_continuous(gap, error):
-            slope = abs(at_b - at_a) / (b - a)
-            if abs(gap[3] - gap[0]) > 8 * error.max() or np.isinf(slope):
-                slope = abs(gap[3] - gap[0]) / (window[3] - window[0])
-            spread = min(2 * error.max() / max(slope, 1e-300), b - a)
-            found.crossings.append((root, spread + 8 * np.spacing(abs(root)) + least))
-            return root
-        root = next((end for end in found.samples.x[[0, -1]] if abs(end - root) <= near), root)
-    except _NoValue as gap_at:
-        root = gap_at.args[0]
-    found.notes.append(
-        f"at {interval.name} = {root:.9g} the order changes by a jump or a pole, not by a crossing"
-    )
-    return float(root)
+        root = np.where(known, root, a + (b - a) * np.where(np.isfinite(slope), share, 0.5))
+        crosses, spread = ~known, np.maximum(root - a, b - root)
+    else:
+        if not known.all():
+            root[~known] = _roots(left.at(~known), right.at(~known), difference)
+        least = 1e-18 * (b - a)
+        near = np.maximum(16 * np.spacing(np.abs(root)), 1e-12 * local_scale(interval, a, b))
+        near = np.maximum(near, np.where(known, b - a, 4 * least))
+        offsets = np.array([[-1024], [-1], [0], [1], [1024]])
+        window = np.clip(root + near * offsets, interval.low, interval.high)
+        gap, errors = difference(window.ravel())[:2].reshape(2, *window.shape)
+        error = errors.max(axis=0) + left.slack(root)
+        with np.errstate(all="ignore"):
+            # A crossing's rise shrinks with the window; a jump's stays, and a pole's grows.
+            rise, wide = np.abs(gap[3] - gap[1]), np.abs(gap[4] - gap[0])
+            crosses = np.isfinite(gap).all(axis=0) & ((rise <= 4 * error) | (rise < wide / 2))
+            steep = (wide > 8 * error) | np.isinf(slope)
+            slope = np.where(steep, wide / (window[4] - window[0]), slope)
+            spread = np.where(known, b - a, np.fmin(2 * error / slope, b - a))
+        spread += 8 * np.spacing(np.abs(root)) + least
+        for end in found.samples.x[[0, -1]]:
+            root[~crosses & (np.abs(end - root) <= near)] = end
+    found.crossings += zip(root[crosses].tolist(), spread[crosses].tolist(), strict=True)
+    found.jumps += root[~crosses].tolist()
+    return root
 
 
-def _is_continuous(gap: Floats, error: Floats) -> bool:
-    """At a crossing the rise shrinks with the window; at a jump it stays, at a pole it grows."""
-    if not np.isfinite(gap).all():
-        return False
-    rise = abs(gap[2] - gap[1])
-    return bool(rise <= 4 * error.max() or rise < abs(gap[3] - gap[0]) / 2)
+def _roots(left: Samples, right: Samples, difference: Difference) -> Floats:
+    """All at once, so that they share their solves. A point without a value ends the search."""
+    from scipy.optimize.elementwise import find_root
+
+    def bounded(z: Floats, width: Floats, unit: Floats) -> Floats:
+        gap, error = difference(z * width)[:2]
+        # Far below its error, a difference is rounding, and has no sign to follow.
+        return np.where((np.abs(gap) > error / 1e4) | np.isinf(gap), np.arctan2(gap, unit), 0.0)
+
+    width = np.ldexp(1.0, np.frexp(right.x - left.x)[1])
+    unit = np.minimum(np.minimum(np.abs(left.gap), np.abs(right.gap)), 1e300)
+    ends, tolerances = (left.x / width, right.x / width), {"xatol": 5e-19, "xrtol": 9e-16}
+    return np.asarray(find_root(bounded, ends, args=(width, unit), tolerances=tolerances).x * width)

@@ -6,6 +6,8 @@ the step suits a parameter at 0, or a probability close to 1, whose scale is not
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +18,10 @@ from sojourn.runtime.studies.points import Answers
 _LEVELS_AT_ONCE = 8
 _GOOD = 1e-9
 _SMALL = 1e-3
+_FINEST_LEVEL = 600
+"""Such a step, times a few small rates, is still a float."""
+_CLEAR = 1e-4
+"""Fine enough steps show only noise, so a slope found there must stand this far out of it."""
 
 
 @dataclass(frozen=True)
@@ -30,12 +36,15 @@ class Slopes:
     """The nearest point at which the model is valid."""
     failure: str
     """Why it is not, if that is None."""
+    at_edge: bool = False
+    """Whether the model is valid on one side only."""
 
 
 class _Ladder:
     """Difference quotients, by side and level."""
 
-    def __init__(self, solve: Callable[[Floats], Answers], x: float, base: Answers) -> None:
+    def __init__(self, solve: Callable[[Any], Answers], x: float | Fraction, base: Answers) -> None:
+        """From a fraction, the steps may be finer than floats are."""
         self._solve, self._x = solve, x
         self._base, self._base_error = base.values[:, 0], base.errors[:, 0]
         self.rungs: dict[tuple[int, int], tuple[float, Floats, Floats]] = {}
@@ -46,7 +55,7 @@ class _Ladder:
 
     def add(self, levels: range, sides: tuple[int, ...] = (-1, 1)) -> None:
         keys = [(side, level) for level in levels for side in sides]
-        steps = [side * (abs(self._x) or 1) * 2.0**-level for side, level in keys]
+        steps = [side * (abs(self._x) or 1) * Fraction(2) ** -level for side, level in keys]
         points = [self._x + step for step in steps]
         found = self._solve(np.array(points))
         self.failure = next(iter(found.failures.values()), self.failure)
@@ -54,12 +63,13 @@ class _Ladder:
             if i in found.failures or point == self._x:
                 continue
             # A model reads a float as the decimal that it prints as.
-            step = float(from_float(point) - from_float(self._x))
+            there, here = (from_float(x) if isinstance(x, float) else x for x in (point, self._x))
+            step = float(there - here)
             change = found.values[:, i] - self._base
             noise = found.errors[:, i] + self._base_error + 2 * EPSILON * np.abs(self._base)
             self.rungs[key] = step, change / step, noise / abs(step)
             if levels.start > 0:
-                self.beside = point
+                self.beside = float(point)
         self.levels = sorted({*self.levels, *levels}, reverse=True)
 
     def _extrapolated(self, keys: list[tuple[int, int]]) -> tuple[Floats, Floats]:
@@ -143,6 +153,35 @@ def slopes(solve: Callable[[Floats], Answers], x: float, base: Answers) -> Slope
     return found
 
 
+def steep_slopes(
+    solve: Callable[[Any], Answers], x: Fraction, base: Answers, wanted: Booleans
+) -> tuple[Floats, Floats]:
+    """With their errors: slopes that show only at far finer steps than `slopes` takes, or NaN.
+
+    A coverage of 1 - 1e-15 may halve a mean time, which is smooth at 1 for all that.
+    """
+    value, error = np.full((2, len(wanted)), np.nan)
+    if not wanted.any():
+        return value, error
+    with np.errstate(all="ignore"):
+        probe, ladder = _Ladder(solve, x, base), _Ladder(solve, x, base)
+        probe.add(range(_FINEST_LEVEL, _FINEST_LEVEL + 1))
+        # What stays away from its value however fine the step has a jump.
+        for _, quotient, noise in probe.rungs.values():
+            wanted = wanted & ((np.abs(quotient) <= 4 * noise) | (base.values[:, 0] == 0))
+        for first in range(26 if x else 146, _FINEST_LEVEL, _LEVELS_AT_ONCE):
+            if not wanted.any():
+                break
+            ladder.add(range(first, first + _LEVELS_AT_ONCE))
+            ladder.levels = ladder.levels[: 3 * _LEVELS_AT_ONCE]
+            found = _combined(ladder)
+            done = wanted & ~np.isnan(found.value)
+            clear = done & (found.error < _CLEAR * np.abs(found.value))
+            value[clear], error[clear] = found.value[clear], found.error[clear]
+            wanted &= ~done
+    return value, error
+
+
 def _combined(ladder: _Ladder) -> Slopes:
     rows = [ladder.best(sides) for sides in ((-1,), (1,), (-1, 1))]
     values = np.array([np.where(settled, value, np.nan) for value, _, settled in rows])
@@ -154,4 +193,5 @@ def _combined(ladder: _Ladder) -> Slopes:
     choice = errors.argmin(axis=0), np.arange(values.shape[1])
     value = np.where(kinked, np.nan, values[choice])
     error = np.where(np.isnan(value), np.nan, errors[choice])
-    return Slopes(value, error, values[0], values[1], ladder.beside, ladder.failure)
+    at_edge = sum((side, ladder.levels[0]) in ladder.rungs for side in (-1, 1)) == 1
+    return Slopes(value, error, values[0], values[1], ladder.beside, ladder.failure, at_edge)

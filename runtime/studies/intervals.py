@@ -14,6 +14,9 @@ from sojourn.compiler.overrides import find_name
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.studies.knobs import Knob, is_whole
 
+GOLDEN = (5**0.5 - 1) / 2
+"""Its multiples come back to no fraction of a period."""
+
 
 @dataclass(frozen=True)
 class Interval:
@@ -41,8 +44,10 @@ class Interval:
         return self._within([float(f"{x:.12g}") for x in points[1:-1]])
 
     def cover(self, count: int, per_decade: int, decades: int) -> Floats:
-        """Even steps, steps in the logarithm, and steps that close in on each end."""
-        points = [np.linspace(self.low, self.high, count)]
+        """Nearly even steps, steps in the logarithm, and steps that close in on each end."""
+        # Equal steps may keep time with an oscillation, and so never see it.
+        shifts = np.arange(count) ** 2 * GOLDEN % 1 - 0.5
+        points = [self.low + self.width * (np.arange(count) + shifts / 2)[1:-1] / (count - 1)]
         top = max(abs(self.low), abs(self.high))
         bottom = min(abs(self.low), abs(self.high))
         if self.low <= 0 <= self.high:

@@ -146,6 +146,18 @@ def _accepts(model: CompiledModel, knob: Knob, value: Any) -> bool:
     return True
 
 
+def system_of(model: CompiledModel) -> list[Expr]:
+    """All that says how the system behaves; a cost is no part of it."""
+    program = model.symbolic
+    return [
+        *shaping(model),
+        *map(parameter, program.structure),
+        *(rule.rate for rule in program.rules if rule.rate),
+        *(branch.probability for _, branch in program.arcs),
+        *(item for activity in program.activities for item in arguments_of(activity.law)),
+    ]
+
+
 def spoken_point(point: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {spoken_value(value)}" for name, value in point.items())
 

@@ -137,12 +137,18 @@ class Comparison(_Study):
     errors: list[float]
     """Absolute, for each crossing."""
     ranges: list[Stretch]
+    """They leave out what is `unresolved`."""
     level: float | None = None
+    jumps: tuple[float, ...] = ()
+    """Where the order changes by a jump or a pole. These are not among the `crossings`."""
+    unresolved: tuple[tuple[float, float], ...] = ()
+    """The stretches in which the search ran out of points; they may hold any crossings."""
     _samples: Floats
     """Rows: the parameter, the two values, the error of their difference, and that difference."""
 
     def _gist(self) -> str:
-        return f"{self.measure} crosses at {self.parameter} in {self.crossings}"
+        rest = f", unresolved in {list(self.unresolved)}" * bool(self.unresolved)
+        return f"{self.measure} crosses at {self.parameter} in {self.crossings}{rest}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -218,6 +224,8 @@ class Optimum(_Study):
     constraints: list[tuple[str, float, float]]
     """Each comparison, with its two sides at the best point."""
     evaluations: int
+    unresolved: tuple[tuple[str, float, float], ...] = ()
+    """Parameters, each with a stretch in which the search ran out of points."""
     _profiles: Mapping[str, Floats]
     """Along each parameter through the best point. Rows: it, the measure, and 1 where feasible."""
 

@@ -1,7 +1,7 @@
 """Derivatives of a small model's long-run measures and mean times, in 400-digit arithmetic.
 
 Floating point cannot see a derivative that is tiny beside the measure itself. Here the same
-elimination runs on decimals, with a step of 1e-70.
+elimination runs on decimals, with a step of 1e-70, or less where the measure is steeper still.
 """
 
 import decimal
@@ -11,7 +11,7 @@ from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,8 +30,8 @@ from sojourn.runtime.studies.batch.rates import Rates
 from sojourn.runtime.studies.batch.renewal import Renewal
 from sojourn.runtime.studies.batch.values import Values, Varying, parts_of
 
-_CONTEXT = decimal.Context(prec=400, traps=[], Emin=-99999, Emax=99999)
-_STEP = Decimal("1e-70")
+_SPARE_DIGITS = 330
+"""Beyond those of the step: enough to see any elasticity that a float can hold."""
 _MOST_WORK = 1.5e5
 _DECIMALS = np.frompyfunc(Decimal, 1, 1)
 
@@ -53,10 +53,17 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
+class Precise(NamedTuple):
+    slope: float
+    error: float
+    limit: float
+    """What the measure tends to from that side. If that is not its value, it has no slope."""
+
+
 def precise_slopes(
-    beside: CompiledModel, measures: Mapping[str, Expr], slot: str, value: Number
-) -> dict[str, tuple[float, float]]:
-    """The derivatives at `value` that this way can find, with their errors.
+    beside: CompiledModel, measures: Mapping[str, Expr], slot: str, value: Number, digits: int = 70
+) -> dict[str, Precise]:
+    """The one-sided derivatives at `value` that this way can find, by a step of 10^-digits.
 
     `beside` is the model with the slot a little to one side: a rate of 0 has its edges there.
     """
@@ -65,9 +72,10 @@ def precise_slopes(
         for name, measure in measures.items()
         if not any(quantity.op in TIMED for quantity in quantities_of([measure]))
     }
-    with decimal.localcontext(_CONTEXT):
-        start = _decimal(value)
-        step = (abs(start) or 1) * _STEP * (1 if beside.values[slot] > value else -1)
+    context = decimal.Context(prec=digits + _SPARE_DIGITS, traps=[], Emin=-99999, Emax=99999)
+    with decimal.localcontext(context):
+        start, share = _decimal(value), Decimal(10) ** -digits
+        step = (abs(start) or 1) * share * (1 if beside.values[slot] > value else -1)
         # The second three points have their kernel shaken by its error.
         points = start + step * np.array([[1, 2, 3, 1, 2, 3]], dtype=object)
         found = {}
@@ -76,7 +84,7 @@ def precise_slopes(
                 solver = _Solver(form, slot, points)
                 for name, measure in timeless.items():
                     with suppress(Unbatchable):
-                        found[name] = _slope(solver.measure(measure), step)
+                        found[name] = _slope(solver.measure(measure), step, share)
                 if found:
                     break
     return found
@@ -88,17 +96,17 @@ def _decimal(value: Number) -> Decimal:
     return Decimal(value)
 
 
-def _slope(values: Any, step: Decimal) -> tuple[float, float]:
+def _slope(values: Any, step: Decimal, share: Decimal) -> Precise:
     """From three points a step apart, back to a step before the first."""
     quotients = np.diff(values.reshape(-1, 3), axis=1) / step
     slopes = (5 * quotients[:, 0] - 3 * quotients[:, 1]) / 2
-    rounding = abs(values[0] / step) * Decimal("1e-380")
+    rounding = abs(values[0] / step) * share * Decimal(10) ** (20 - _SPARE_DIGITS)
     error = abs(quotients[0, 1] - quotients[0, 0]) + rounding + 4 * abs(slopes[-1] - slopes[0])
+    limit = float(values[0] - slopes[0] * step)
     if abs(slopes[0]) <= error:
-        return 0.0, float(2 * error) if error > 1e-40 * float(
-            abs(values[0] / step * _STEP)
-        ) else 0.0
-    return float(slopes[0]), float(error) + 2e-16 * abs(float(slopes[0]))
+        is_flat = error <= 1e-40 * float(abs(values[0] / step * share))
+        return Precise(0.0, 0.0 if is_flat else float(2 * error), limit)
+    return Precise(float(slopes[0]), float(error) + 2e-16 * abs(float(slopes[0])), limit)
 
 
 class _Solver:

@@ -7,8 +7,8 @@ from itertools import combinations, product
 import numpy as np
 
 from sojourn.compiler.evaluation import Floats
-from sojourn.runtime.studies.gliding import glide
 from sojourn.runtime.studies.landscape import Landscape
+from sojourn.runtime.studies.sqp import sqp
 
 _MOST_ROUNDS = 120
 _MOST_POLLS = 40
@@ -38,7 +38,7 @@ def search(land: Landscape) -> tuple[Floats, bool]:
         ranked = points[land(points).order]
         first = np.unique(ranked[:, land.whole], axis=0, return_index=True)[1]
         starts = np.unique(np.vstack([starts, ranked[first]]), axis=0)
-    ends = np.unique([glide(land, start) for start in starts], axis=0)
+    ends = np.unique([sqp(land, start) for start in starts], axis=0)
     finalists = ends[land(ends).order[: 3 if solver.is_quick else 1]]
     return land.best(np.array([descend(land, point) for point in finalists])), False
 
@@ -83,7 +83,7 @@ def descend(land: Landscape, point: Floats) -> Floats:
     moves = np.array([sign * step for step in [*steps, *trades] for sign in (1, -1)])
     for _ in range(_MOST_ROUNDS if len(moves) else 0):
         neighbours = np.unique(land.within(point + moves), axis=0)
-        best = land.best(np.array([point, *(glide(land, other) for other in neighbours)]))
+        best = land.best(np.array([point, *(sqp(land, other) for other in neighbours)]))
         if (best == point)[land.whole].all():
             break
         point = _poll(land, best)

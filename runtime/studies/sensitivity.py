@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
+from fractions import Fraction
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 from sojourn.compiler.arithmetic import EPSILON, to_float
 from sojourn.compiler.calculus import derivative
 from sojourn.compiler.evaluation import evaluate
-from sojourn.compiler.expression import PARAMETER, Expr, parameter
+from sojourn.compiler.expression import PARAMETER, STATE, Expr, parameter, walk
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Program
 from sojourn.compiler.progress import task
@@ -21,13 +22,19 @@ from sojourn.dsl.diagnostics import SojournError, listing
 from sojourn.runtime.parallel import in_order
 from sojourn.runtime.selection import Names, timeless_measures
 from sojourn.runtime.solver import solve
-from sojourn.runtime.studies.batch.rates import arguments_of, shaping
 from sojourn.runtime.studies.batch.values import Varying
-from sojourn.runtime.studies.differences import Slopes, slopes
-from sojourn.runtime.studies.knobs import Knob, descriptions, is_whole, knobs_of, number_of
+from sojourn.runtime.studies.differences import Slopes, slopes, steep_slopes
+from sojourn.runtime.studies.knobs import (
+    Knob,
+    descriptions,
+    is_whole,
+    knobs_of,
+    number_of,
+    system_of,
+)
 from sojourn.runtime.studies.outcomes import Influence, Ranking, Sensitivity
-from sojourn.runtime.studies.points import PointSolver
-from sojourn.runtime.studies.precise import precise_slopes
+from sojourn.runtime.studies.points import Answers, PointSolver
+from sojourn.runtime.studies.precise import Precise, precise_slopes
 from sojourn.runtime.studies.question import Question, named, opposite
 from sojourn.runtime.studies.replication import STEP, simulated_slopes
 
@@ -135,12 +142,17 @@ def _exactly(model: CompiledModel, names: tuple[str, ...], knob: Knob) -> _Found
     for name in smooth:
         rows[name] = _better(rows[name], chained[name])
     if rough := tuple(name for name in smooth if rows[name][1] > _GOOD * abs(rows[name][0])):
-        beside = question.bound([found.beside])
-        measures = named(rough, beside.symbolic)
-        for name, row in precise_slopes(
-            beside, measures, knob.slot, model.values[knob.slot]
-        ).items():
-            rows[name] = _better(rows[name], row)
+        for name, row in _precisely(question, rough, found.beside).items():
+            rows[name] = _better(rows[name], row[:2])
+    # With a slope on either side it has a kink. Otherwise the steps may all have been too long.
+    unsettled = [
+        name
+        for name, left, right in zip(names, found.left, found.right, strict=False)
+        if name in finite and name not in smooth and math.isnan(left + right)
+    ]
+    if unsettled:
+        steep = _steep(solver, base, names, unsettled, found)
+        rows, smooth = rows | steep, [*smooth, *steep]
     notes = [
         _no_derivative(name, knob, found.left[i], found.right[i])
         for i, name in enumerate(names)
@@ -151,6 +163,39 @@ def _exactly(model: CompiledModel, names: tuple[str, ...], knob: Knob) -> _Found
         name: (float(d) if abs(d) > e / 100 else 0.0, float(e)) for name, (d, e) in rows.items()
     }
     return _Found({name: shown[name] for name in smooth}, notes)
+
+
+def _precisely(
+    question: Question, names: Sequence[str], beside: float, digits: int = 70
+) -> dict[str, Precise]:
+    model, slot = question.bound([beside]), question.knobs[0].slot
+    measures = named(tuple(names), model.symbolic)
+    return precise_slopes(model, measures, slot, question.model.values[slot], digits)
+
+
+def _steep(
+    solver: PointSolver, base: Answers, names: Sequence[str], wanted: Sequence[str], found: Slopes
+) -> dict[str, tuple[float, float]]:
+    """The slopes that exist after all, but only show at steps that a float cannot take."""
+    model, slot = solver.question.model, solver.question.knobs[0].slot
+    rows = {}
+    for digits in (70, 330) if found.at_edge and found.beside is not None else ():
+        left = [name for name in wanted if name not in rows]
+        for name, row in _precisely(solver.question, left, found.beside, digits).items():
+            value, doubt = base.values[names.index(name), 0], base.errors[names.index(name), 0]
+            is_continuous = abs(row.limit - value) <= 4 * (doubt + EPSILON * abs(value))
+            if is_continuous and row.error <= _GOOD * abs(row.slope) < math.inf:
+                rows[name] = row[:2]
+    x = Fraction(model.values[slot])
+    # A sum with a variable in it is done in floats, which would lose the step there alone.
+    parts = walk(map(Varying(model, {slot}), system_of(model)))
+    if not (x and any(part.op == "+" and part.reads == PARAMETER | STATE for part in parts)):
+        left_rows = [names.index(name) for name in wanted if name not in rows]
+        steep = steep_slopes(solver, x, base, np.isin(range(solver.measures), left_rows))
+        rows |= {
+            names[i]: (steep[0][i], steep[1][i]) for i in left_rows if not np.isnan(steep[0][i])
+        }
+    return rows
 
 
 def _better(old: tuple[float, float], new: tuple[float, float]) -> tuple[float, float]:
@@ -173,7 +218,7 @@ def _by_chain_rule(
     """From the slopes of the quantities, of which one near 1 has a sharper opposite."""
     varying, own = Varying(model, {knob.slot}), parameter(knob.slot)
     measures = named(tuple(names), model.symbolic)
-    moves_system = any(varying(part).reads & PARAMETER for part in _system(model))
+    moves_system = any(varying(part).reads & PARAMETER for part in system_of(model))
     leaves, parts = {own: to_float(model.values[knob.slot])}, {own: (1.0, 0.0)}
     doubt = 16 * EPSILON
     for i, quantity in enumerate(quantities_of(measures.values())):
@@ -192,18 +237,6 @@ def _by_chain_rule(
             slope, error = np.where(weights == 0, 0, weights * np.array(list(parts.values())).T)
             rows[name] = slope.sum(), np.abs(error).sum() + doubt * np.abs(slope).sum()
     return rows
-
-
-def _system(model: CompiledModel) -> list[Expr]:
-    """All that says how the system behaves; a cost is no part of it."""
-    program = model.symbolic
-    return [
-        *shaping(model),
-        *map(parameter, program.structure),
-        *(rule.rate for rule in program.rules if rule.rate),
-        *(branch.probability for _, branch in program.arcs),
-        *(item for activity in program.activities for item in arguments_of(activity.law)),
-    ]
 
 
 def _by_simulation(

@@ -1,6 +1,5 @@
 """Moves the real parameters to a local optimum, by sequential quadratic programming."""
 
-import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -16,7 +15,7 @@ class _Enough(Exception):
     """Ends a descent from within."""
 
 
-def glide(land: Landscape, point: Floats) -> Floats:
+def sqp(land: Landscape, point: Floats) -> Floats:
     """It can follow a curved constraint, and starts again with new scales while that helps.
 
     A descent that comes close to where an earlier one ended, and is no better, ends there too.
@@ -116,15 +115,18 @@ class _Local:
         low, high = (
             (end - self._origin)[self._free] / self._scale for end in (land.low, land.high)
         )
-        with warnings.catch_warnings(), suppress(_Enough):
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        # As `bounds`, they would make SciPy warn when rounding oversteps one, and warning filters
+        # cannot be changed for one thread alone.
+        walls, room = np.kron([[1.0], [-1.0]], np.eye(len(low))), np.fmin([*-low, *high], 1e12)
+        constraints = [constraint(i, c.operator) for i, c in enumerate(land.constraints, 1)]
+        box = {"type": "ineq", "fun": lambda z: room + walls @ z, "jac": lambda _: walls}
+        with suppress(_Enough):
             minimize(
                 lambda z: self._values(z)[0],
                 np.zeros(len(low)),
                 jac=lambda z: self._slopes(z)[0],
                 method="SLSQP",
-                bounds=list(zip(low, high, strict=True)),
-                constraints=[constraint(i, c.operator) for i, c in enumerate(land.constraints, 1)],
+                constraints=[*constraints, box],
                 options={"ftol": 1e-12, "maxiter": 60 if land.solver.is_quick else 25},
             )
         return np.array(self._visited)
