@@ -169,6 +169,7 @@ def _roots(left: Samples, right: Samples, difference: Difference) -> Floats:
         return np.where((np.abs(gap) > error / 1e4) | np.isinf(gap), np.arctan2(gap, unit), 0.0)
 
     width = np.ldexp(1.0, np.frexp(right.x - left.x)[1])
-    unit = np.minimum(np.minimum(np.abs(left.gap), np.abs(right.gap)), 1e300)
+    # The arc tangent tames a pole, but should leave a straight line nearly straight.
+    unit = 1e6 * np.minimum(np.minimum(np.abs(left.gap), np.abs(right.gap)), 1e300)
     ends, tolerances = (left.x / width, right.x / width), {"xatol": 5e-19, "xrtol": 9e-16}
     return np.asarray(find_root(bounded, ends, args=(width, unit), tolerances=tolerances).x * width)

@@ -165,10 +165,11 @@ def steep_slopes(
         return value, error
     with np.errstate(all="ignore"):
         probe, ladder = _Ladder(solve, x, base), _Ladder(solve, x, base)
-        probe.add(range(_FINEST_LEVEL, _FINEST_LEVEL + 1))
-        # What stays away from its value however fine the step has a jump.
-        for _, quotient, noise in probe.rungs.values():
-            wanted = wanted & ((np.abs(quotient) <= 4 * noise) | (base.values[:, 0] == 0))
+        probe.add(range(_FINEST_LEVEL - 1, _FINEST_LEVEL + 1))
+        # A quotient that still grows at the finest step shows a jump, or an infinite slope.
+        for (side, level), (_, quotient, noise) in probe.rungs.items():
+            if coarser := probe.rungs.get((side, level - 1)):
+                wanted = wanted & (np.abs(quotient - coarser[1]) <= 4 * noise)
         for first in range(26 if x else 146, _FINEST_LEVEL, _LEVELS_AT_ONCE):
             if not wanted.any():
                 break

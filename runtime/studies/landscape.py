@@ -66,6 +66,8 @@ class Landscape:
         self.ends: list[Floats] = []
         """Of the local descents so far."""
         self.failures: dict[tuple[float, ...], str] = {}
+        self.doubts: list[str] = []
+        """What the search has left undone, in words."""
 
     def __call__(self, points: Floats) -> Marks:
         """A row for each point."""

@@ -19,8 +19,14 @@ from sojourn.runtime.studies.knobs import descriptions, knobs_of, spoken_point
 from sojourn.runtime.studies.landscape import Landscape, Marks
 from sojourn.runtime.studies.outcomes import Optimum
 from sojourn.runtime.studies.points import PointSolver, widest
+from sojourn.runtime.studies.profiles import Profile, profile
 from sojourn.runtime.studies.question import Question, named, needs_simulation, with_opposites
 from sojourn.runtime.studies.search import descend, search
+
+_MOST_RESTARTS = 3
+"""One is the rule; more are needed only where a move in one parameter shifts another's breaks."""
+_HAIR = 1e-7
+"""A relative distance that the printed parameters do not show."""
 
 
 def optimize(
@@ -45,12 +51,28 @@ def optimize(
     land = Landscape(PointSolver(question, executor), intervals, constraints, -1 if maximize else 1)
     with task("searching"):
         point, exhaustive = search(land)
-        lines = _lines(land, point)
         # The lines that are drawn through the best point may find a better one.
-        if not exhaustive and ((better := land.best(np.vstack([point, *lines]))) != point).any():
+        for restarts_left in range(_MOST_RESTARTS, -1, -1):
+            profiles = [profile(land, point, i, exhaustive) for i in range(len(point))]
+            lines = [found.points for found in profiles]
+            better = land.best(np.vstack([point, *lines]))
+            if exhaustive or (better == point).all():
+                break
             point = descend(land, better)
-            lines = _lines(land, point)
-        point = _with_margin(land, _onto_bounds(land, point))
+            if not restarts_left:
+                land.doubts.append("the search ran out of points while it still found better ones")
+        point = _with_margin(land, _onto_edges(land, point, profiles))
+        unresolved = tuple(
+            (interval.name, interval.plain(low), interval.plain(high))
+            for interval, found in zip(intervals, profiles, strict=True)
+            for low, high in found.unresolved
+        )
+        if unresolved:
+            where = listing(f"{name} from {a:.6g} to {b:.6g}" for name, a, b in unresolved)
+            land.doubts.append(
+                f"the search ran out of points for {where}, where jumps or kinks may hide a better"
+                " point; search a narrower range"
+            )
         _check_feasible(land, point, exhaustive)
         final, notes = _confirmed(land, point)
     bounds = {
@@ -58,7 +80,7 @@ def optimize(
         for interval, x in zip(intervals, point, strict=True)
         if x in (interval.low, interval.high)
     }
-    notes += _remarks(land, measure, point, lines, bounds)
+    notes += [*land.doubts, *_remarks(land, measure, point, profiles, bounds)]
     if land.whole.all() and not exhaustive:
         notes.append(f"there are too many designs to try all; {len(land.known):,} were tried")
     return Optimum(
@@ -75,6 +97,7 @@ def optimize(
         on_bounds=bounds,
         constraints=[(c.text, a, b) for c, (a, b) in zip(constraints, final.sides(), strict=True)],
         evaluations=len(land.known),
+        unresolved=unresolved,
         _profiles={
             interval.name: np.array([line[:, i], land(line).values[0], land(line).violation == 0])
             for i, (interval, line) in enumerate(zip(intervals, lines, strict=True))
@@ -86,21 +109,11 @@ def _by_name(land: Landscape, point: Sequence[float] | Floats) -> dict[str, floa
     return {i.name: i.plain(x) for i, x in zip(land.intervals, point, strict=True)}
 
 
-def _lines(land: Landscape, point: Floats) -> list[Floats]:
-    """Points along each parameter, through this one."""
-    count = 7 if land.solver.is_simulated else 121 if land.solver.is_quick else 17
-    lines = []
-    for i, interval in enumerate(land.intervals):
-        values = np.union1d(interval.even(count), point[i])
-        lines.append(np.where(np.arange(len(point)) == i, values[:, None], point))
-    return lines
-
-
-def _onto_bounds(land: Landscape, point: Floats) -> Floats:
-    """A real that rounding keeps a hair inside its bound is put on it."""
+def _onto_edges(land: Landscape, point: Floats, profiles: Sequence[Profile]) -> Floats:
+    """A real that rounding keeps a hair from a bound or a break is put on it, if as good."""
     for i in np.flatnonzero(~land.whole):
-        for end in (land.low[i], land.high[i]):
-            if 0 < abs(point[i] - end) < 1e-7 * (abs(end) or land.high[i] - land.low[i]):
+        for end in (land.low[i], land.high[i], *profiles[i].breaks):
+            if 0 < abs(point[i] - end) < _HAIR * (abs(end) or land.high[i] - land.low[i]):
                 moved = np.where(np.arange(len(point)) == i, end, point)
                 marks = land(np.array([point, moved]))
                 if not marks.violation[1] and marks.cost[1] <= marks.cost[0] + marks.cost_errors[0]:
@@ -139,10 +152,8 @@ def _check_feasible(land: Landscape, point: Floats, exhaustive: bool) -> None:
             for c, (a, b) in zip(land.constraints, marks.sides(), strict=True)
         )
         claim = "nothing is feasible" if exhaustive else "no feasible point was found"
-        raise SolveError(
-            f"{claim}: the nearest is {where}, where {state}\n"
-            "  hint: widen the ranges, or loosen a constraint"
-        )
+        hint = "; ".join(land.doubts) or "widen the ranges, or loosen a constraint"
+        raise SolveError(f"{claim}: the nearest is {where}, where {state}\n  hint: {hint}")
 
 
 def _confirmed(land: Landscape, point: Floats) -> tuple[Marks, list[str]]:
@@ -167,10 +178,17 @@ def _confirmed(land: Landscape, point: Floats) -> tuple[Marks, list[str]]:
 
 
 def _remarks(
-    land: Landscape, measure: str, point: Floats, lines: Sequence[Floats], bounds: Mapping[str, str]
+    land: Landscape,
+    measure: str,
+    point: Floats,
+    profiles: Sequence[Profile],
+    bounds: Mapping[str, str],
 ) -> list[str]:
     notes, best = [], land(point)
-    for i, (interval, line) in enumerate(zip(land.intervals, lines, strict=True)):
+    for i, (interval, (line, breaks, _)) in enumerate(zip(land.intervals, profiles, strict=True)):
+        for x in breaks[(breaks != point[i]) & np.isclose(point[i], breaks, _HAIR, 0)][:1]:
+            side = "below" if point[i] < x else "above"
+            notes.append(f"the best point lies just {side} {interval.name} = {x:.9g}, not at it")
         marks = land(line)
         allowed = marks.cost_errors + best.cost_errors
         with np.errstate(invalid="ignore"):

@@ -33,7 +33,18 @@ def search(land: Landscape) -> tuple[Floats, bool]:
     land.calibrate(points)
     if np.isinf(land(points).violation).all():
         return points[0], False
-    starts = _summits(land, points)[: 1 if solver.is_simulated else 10 if solver.is_quick else 4]
+    summits = _summits(land, points)
+    starts, marks = (
+        summits[: 1 if solver.is_simulated else 10 if solver.is_quick else 4],
+        land(summits),
+    )
+    # Noise alone makes summits on a level surface.
+    distinct = (marks.cost > marks.cost[0] + 2 * marks.cost_errors) & (marks.violation == 0)
+    if distinct[len(starts) :].any():
+        land.doubts.append(
+            f"the search saw {len(summits):,} local optima and followed only the best"
+            f" {len(starts)}, so it may have missed a better point"
+        )
     if 1 < designs <= 16 and not solver.is_simulated:
         ranked = points[land(points).order]
         first = np.unique(ranked[:, land.whole], axis=0, return_index=True)[1]

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sojourn.compiler.arithmetic import EPSILON, to_float
+from sojourn.compiler.arithmetic import EPSILON
 from sojourn.compiler.calculus import derivative
-from sojourn.compiler.evaluation import evaluate
-from sojourn.compiler.expression import PARAMETER, STATE, Expr, parameter, walk
+from sojourn.compiler.expression import PARAMETER, STATE, Expr, parameter, substitute, walk
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Program
 from sojourn.compiler.progress import task
-from sojourn.compiler.quantities import quantities_of
+from sojourn.compiler.quantities import complement, quantities_of
 from sojourn.dsl.diagnostics import SojournError, listing
+from sojourn.runtime.estimate import Estimate, combine
 from sojourn.runtime.parallel import in_order
 from sojourn.runtime.selection import Names, timeless_measures
 from sojourn.runtime.solver import solve
@@ -35,7 +35,7 @@ from sojourn.runtime.studies.knobs import (
 from sojourn.runtime.studies.outcomes import Influence, Ranking, Sensitivity
 from sojourn.runtime.studies.points import Answers, PointSolver
 from sojourn.runtime.studies.precise import Precise, precise_slopes
-from sojourn.runtime.studies.question import Question, named, opposite
+from sojourn.runtime.studies.question import Question, named
 from sojourn.runtime.studies.replication import STEP, simulated_slopes
 
 _GOOD = 1e-9
@@ -121,10 +121,11 @@ def _rank(item: tuple[str, Influence]) -> tuple[float, ...]:
 
 
 def _with_parts(names: tuple[str, ...], program: Program) -> dict[str, Expr]:
-    """The measures, then each of their quantities and its opposite."""
+    """The measures, then each of their quantities and its complement."""
     wanted = named(names, program)
     for i, quantity in enumerate(quantities_of(wanted.values())):
-        wanted |= {f"part {i}": quantity, f"opposite {i}": opposite(quantity) or quantity}
+        pair = complement(quantity)
+        wanted |= {f"part {i}": quantity, f"complement {i}": pair[1] if pair else quantity}
     return wanted
 
 
@@ -138,7 +139,7 @@ def _exactly(model: CompiledModel, names: tuple[str, ...], knob: Knob) -> _Found
     rows = {name: (found.value[i], found.error[i]) for i, name in enumerate(names)}
     finite = [name for i, name in enumerate(names) if np.isfinite(base.values[i, 0])]
     smooth = [name for name in finite if not math.isnan(rows[name][0])]
-    chained = _by_chain_rule(model, names, knob, base.values[:, 0], base.errors[:, 0], found)
+    chained = _by_chain_rule(model, names, knob, base, found)
     for name in smooth:
         rows[name] = _better(rows[name], chained[name])
     if rough := tuple(name for name in smooth if rows[name][1] > _GOOD * abs(rows[name][0])):
@@ -213,29 +214,31 @@ def _no_derivative(name: str, knob: Knob, left: float, right: float) -> str:
 
 
 def _by_chain_rule(
-    model: CompiledModel, names: Sequence[str], knob: Knob, values: Any, errors: Any, found: Slopes
+    model: CompiledModel, names: Sequence[str], knob: Knob, base: Answers, found: Slopes
 ) -> dict[str, tuple[float, float]]:
-    """From the slopes of the quantities, of which one near 1 has a sharper opposite."""
+    """From the slopes of the quantities. One that is near its whole yields to its complement."""
     varying, own = Varying(model, {knob.slot}), parameter(knob.slot)
     measures = named(tuple(names), model.symbolic)
     moves_system = any(varying(part).reads & PARAMETER for part in system_of(model))
-    leaves, parts = {own: to_float(model.values[knob.slot])}, {own: (1.0, 0.0)}
-    doubt = 16 * EPSILON
+    known, parts, forms = {own: Estimate(number_of(model, knob))}, {own: (1.0, 0.0)}, {}
     for i, quantity in enumerate(quantities_of(measures.values())):
         row, leaf = len(names) + 2 * i, varying(quantity)
-        leaves[leaf], parts[leaf] = values[row], (found.value[row], found.error[row])
-        if opposite(quantity):
-            parts[leaf] = _better(parts[leaf], (-found.value[row + 1], found.error[row + 1]))
-        if not (moves_system or leaf.reads & PARAMETER):
-            parts[leaf] = (0.0, 0.0)
-        if 0 < abs(values[row]) < math.inf:
-            doubt = max(doubt, 4 * errors[row] / abs(values[row]))
+        if (pair := complement(quantity)) and base.values[row + 1, 0] < base.values[row, 0]:
+            row, leaf = row + 1, varying(pair[1])
+            forms[varying(quantity)] = varying(pair[0]) - leaf
+        known[leaf] = Estimate(base.values[row, 0], base.errors[row, 0])
+        moves = moves_system or leaf.reads & PARAMETER
+        parts[leaf] = (found.value[row], found.error[row]) if moves else (0.0, 0.0)
     rows = {}
-    with np.errstate(invalid="ignore", over="ignore"):
-        for name, measure in zip(measures, map(varying, measures.values()), strict=True):
-            weights = np.array([evaluate(derivative(measure, leaf), leaves) for leaf in parts])
-            slope, error = np.where(weights == 0, 0, weights * np.array(list(parts.values())).T)
-            rows[name] = slope.sum(), np.abs(error).sum() + doubt * np.abs(slope).sum()
+    for name, measure in measures.items():
+        form, value, error = substitute(varying(measure), forms), 0.0, 0.0
+        for leaf, (slope, doubt) in parts.items():
+            weight, spread = map(float, combine(derivative(form, leaf), known))
+            if (weight or spread) and (slope or doubt):
+                value += weight * float(slope)
+                spread += len(parts) * EPSILON * abs(weight)
+                error += abs(weight) * float(doubt) + spread * float(abs(slope) + doubt)
+        rows[name] = value, error
     return rows
 
 

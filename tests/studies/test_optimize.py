@@ -1,4 +1,6 @@
 import math
+import warnings
+from functools import partial
 from itertools import product
 
 import pytest
@@ -195,3 +197,18 @@ def test_wrong_calls():
         sojourn.example("papageorgiou_exponential").optimize(
             maximize="mtsf", over={"rates": (1, 2)}
         )
+
+
+def test_the_warning_filters_are_left_alone(monkeypatch):
+    model = sojourn.loads(UNIT)
+    search = partial(model.optimize, maximize="profit", over={"mu": (0, 3)}, subject_to="cost < 30")
+    search()  # A library may set filters as it is imported.
+    calls = []
+    with monkeypatch.context() as patch:
+        # Each change of the filters, and each `catch_warnings`, ends in this call.
+        for name in ("_filters_mutated", "_filters_mutated_lock_held"):
+            patch.setattr(warnings, name, lambda: calls.append(1), raising=False)
+        assert search().parameters == {"mu": 3}
+        assert not calls
+        with warnings.catch_warnings():
+            assert calls

@@ -147,3 +147,19 @@ def test_the_command_ranks_by_elasticity():
     close(data["availability"]["c"]["derivative"], 2154600 * 3175 / (2177626 - 3175 * 0.8) ** 2)
     # A mean time scales inversely with all rates together.
     close(sum(found["elasticity"] for name, found in data["mtsf"].items() if name != "c"), -1)
+
+
+def test_a_steep_slope_at_the_edge_of_a_range():
+    model = sojourn.loads(
+        "param x = 1e-6\nparam c = 1\nvar f: 0..4 = 0\ndown when f == 4\n"
+        "when f < 3 -> {(f += 1): c, (f = 4): 1 - c} rate (4 - f) * x\n"
+        "when f == 3 -> f += 1 rate x\nwhen f > 0 -> f -= 1 rate 0.1"
+    )
+
+    def mtsf(x, c):
+        rates = mp.diag([(4 - f) * x + mp.mpf("0.1") * (f > 0) for f in range(4)])
+        for f in range(3):
+            rates[f, f + 1], rates[f + 1, f] = -c * (4 - f) * x, -mp.mpf("0.1")
+        return mp.lu_solve(rates, mp.ones(4, 1))[0]
+
+    check(model, "mtsf", mtsf)
