@@ -8,7 +8,7 @@ import heapq
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import permutations
+from itertools import pairwise, permutations
 
 import numpy as np
 
@@ -51,30 +51,39 @@ def sides_of(x: Floats, interval: Interval) -> Floats:
 
 def breaks_along(
     question: Question, point: Sequence[float], index: int, interval: Interval, most: int
-) -> Breaks:
+) -> list[Breaks]:
     """As the knob with that index moves through its interval, and the others stay at `point`."""
     inside = interval.even(4)[1]
     try:
         model = question.bound([*point[:index], inside, *point[index + 1 :]])
     except SojournError:
-        return Breaks()
+        return []
     slot, grid = question.knobs[index].slot, interval.cover(65, 4, 9)
     varying = Varying(model, {slot})
     measures = list(map(varying, question.wanted(model.symbolic).values()))
     delays = {i: list(map(varying, own)) for i, own in fixed_times(model).items()}
     kinds = list(dict.fromkeys(delay for own in delays.values() for delay in own))
     ties = [make("<", *pair) for pair in permutations(kinds, 2)] if len(kinds) < _MOST_TIES else []
-    pieces = [np.zeros(0)]
-    for part in parts_of([*measures, *map(varying, system_of(model)), *ties]):
-        found = breaks_of(substitute(part, {parameter(slot): T}), grid)
-        if found is not None and len(found) <= most:
-            pieces.append(found)
+    parts = parts_of([*measures, *map(varying, system_of(model)), *ties])
+    found = [b for p in parts for b in _of_formula(substitute(p, {parameter(slot): T}), grid, most)]
     missions = list(dict.fromkeys(q.args[0] for q in quantities_of(measures) if q.op in TIMED))
-    sums = Breaks()
     if kinds and missions and any(time.reads for time in [*kinds, *missions]):
         steps = {i: [kinds.index(delay) for delay in own] for i, own in delays.items()}
-        sums = _Sums(kinds, missions, grid).breaks(_successors(model, list(delays)), steps, most)
-    return Breaks(np.concatenate([*pieces, sums.x]), sums.unlisted)
+        after = _successors(model, list(delays))
+        found.append(_Sums(kinds, missions, grid).breaks(after, steps, most))
+    return found
+
+
+def _of_formula(formula: Expr, grid: Floats, most: int) -> list[Breaks]:
+    """Of too many, those in the emptiest cells of the grid. They tell nothing of the others."""
+    if (every := breaks_of(formula, grid)) is not None and len(every) <= most:
+        return [Breaks(every)]
+    cells = [breaks_of(formula, np.array(ends)) for ends in pairwise(grid)]
+    counts = np.array([np.inf if x is None else len(x) for x in cells])
+    order = counts.argsort()
+    full = np.sort(order[counts[order].cumsum() > most])
+    listed = [Breaks(x) for i, x in enumerate(cells) if x is not None and i not in full]
+    return [*listed, *(Breaks(unlisted=(grid[i], grid[i + 1])) for i in full)]
 
 
 def fixed_times(model: CompiledModel) -> dict[int, list[Expr]]:

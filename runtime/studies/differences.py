@@ -55,7 +55,8 @@ class _Ladder:
 
     def add(self, levels: range, sides: tuple[int, ...] = (-1, 1)) -> None:
         keys = [(side, level) for level in levels for side in sides]
-        steps = [side * (abs(self._x) or 1) * Fraction(2) ** -level for side, level in keys]
+        size: Any = abs(self._x) or 1
+        steps = [side * size * Fraction(2) ** -level for side, level in keys]
         points = [self._x + step for step in steps]
         found = self._solve(np.array(points))
         self.failure = next(iter(found.failures.values()), self.failure)

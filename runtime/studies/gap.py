@@ -129,8 +129,11 @@ class Gap:
 
     def breaks(self, most: int) -> list[Breaks]:
         return [
-            breaks_along(side.solver.question, side.point(self._held), index, self._interval, most)
-            for side, index in self._moving.items()
+            found
+            for side, i in self._moving.items()
+            for found in breaks_along(
+                side.solver.question, side.point(self._held), i, self._interval, most
+            )
         ]
 
     def __call__(self, x: Floats) -> Floats:

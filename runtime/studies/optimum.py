@@ -111,7 +111,7 @@ def _by_name(land: Landscape, point: Sequence[float] | Floats) -> dict[str, floa
 
 def _onto_edges(land: Landscape, point: Floats, profiles: Sequence[Profile]) -> Floats:
     """A real that rounding keeps a hair from a bound or a break is put on it, if as good."""
-    for i in np.flatnonzero(~land.whole):
+    for i in np.flatnonzero(~land.whole).tolist():
         for end in (land.low[i], land.high[i], *profiles[i].breaks):
             if 0 < abs(point[i] - end) < _HAIR * (abs(end) or land.high[i] - land.low[i]):
                 moved = np.where(np.arange(len(point)) == i, end, point)

@@ -36,7 +36,8 @@ def profile(land: Landscape, point: Floats, index: int, exhaustive: bool) -> Pro
     if exhaustive:
         return Profile(line(values), np.zeros(0), [])
     found = breaks_along(solver.question, point.tolist(), index, interval, _MOST_LISTED)
-    listed = np.unique(found.x)
+    listed = np.unique(np.concatenate([[], *(kind.x for kind in found)]))
+    unlisted = [kind.unlisted for kind in found if kind.unlisted]
     nearest = listed[np.argsort(np.abs(listed - own))]
     breaks, rest = np.sort(nearest[:most]), nearest[most:]
     inner = breaks[:-1] + GOLDEN * np.diff(breaks)
@@ -47,9 +48,9 @@ def profile(land: Landscape, point: Floats, index: int, exhaustive: bool) -> Pro
         middles = ((values[best] + beside) / 2)[~np.isclose(values[best], beside, 1e-9, 0)]
         values = np.union1d(values, line(middles)[:, index])
     # A break that was not tried leaves the pieces on both sides of it open.
-    edges = np.union1d(listed, [interval.low, interval.high, *(found.unlisted or ())])
+    edges = np.union1d(listed, [interval.low, interval.high, *np.ravel(unlisted)])
     is_open = np.isin(edges[:-1], rest) | np.isin(edges[1:], rest)
-    if found.unlisted:
-        is_open |= (edges[1:] > found.unlisted[0]) & (edges[:-1] < found.unlisted[1])
+    for low, high in unlisted:
+        is_open |= (edges[1:] > low) & (edges[:-1] < high)
     ends = edges[np.flatnonzero(np.diff(is_open, prepend=False, append=False))].reshape(-1, 2)
     return Profile(line(values), breaks, [(low, high) for low, high in ends.tolist()])

@@ -50,7 +50,7 @@ class Difference(Protocol):
         """Whether one solve gives many points."""
 
     def breaks(self, most: int) -> list[Breaks]:
-        """Those of each model."""
+        """Those of each model, with at most so many of a kind."""
 
     def __call__(self, x: Floats) -> Floats:
         """Rows: the difference, its error, and the two values."""
@@ -154,22 +154,25 @@ def _with_breaks(
 ) -> Samples:
     """With both sides of each break, and a point inside each piece, which shows how it bends.
 
-    Breaks that are too many to list are taken to jump twice as far as the last listed, at most.
+    Breaks that are too many to list are taken to move the difference at most twice as far as the
+    last listed did, by a jump or a kink. If none is listed, they may move it any distance.
     """
     lists = difference.breaks(most)
     edges = [np.array(found.unlisted) for found in lists if found.unlisted]
-    breaks = np.unique(np.concatenate([*(found.x for found in lists), *edges]))
+    breaks = np.unique(np.concatenate([[], *(found.x for found in lists), *edges]))
     inner = breaks[:-1] + GOLDEN * np.diff(breaks)
     points = np.append(sides_of(breaks, interval), np.rint(inner) if interval.whole else inner)
     samples, unseen = samples.adding(difference, points), []
     for found in lists:
         if found.unlisted:
-            last = sides_of(found.x[3 * len(found.x) // 4 :], interval)
-            below, _, above = samples.gap[np.searchsorted(samples.x, last)]
+            last = np.searchsorted(samples.x, sides_of(found.x[3 * len(found.x) // 4 :], interval))
+            around = np.clip([last[0] - 1, last[1], last[2] + 1], 0, len(samples.x) - 1)
+            (a, x, b), (before, at, after) = samples.x[around], samples.gap[around]
             with np.errstate(invalid="ignore"):
-                jumps = np.abs(above - below)
-            jumps = jumps[~np.isnan(jumps)]
-            unseen.append((*found.unlisted, 2 * jumps.max() if len(jumps) else np.inf))
+                kinks = 2 * np.abs(before + (after - before) * (x - a) / (b - a) - at)
+                moves = np.fmax(np.abs(samples.gap[last[2]] - samples.gap[last[0]]), kinks)
+            moves = moves[~np.isnan(moves)]
+            unseen.append((*found.unlisted, 2 * moves.max() if len(moves) else np.inf))
     return replace(samples, breaks=breaks, unseen=tuple(unseen))
 
 

@@ -180,7 +180,8 @@ def _steep(
     """The slopes that exist after all, but only show at steps that a float cannot take."""
     model, slot = solver.question.model, solver.question.knobs[0].slot
     rows = {}
-    for digits in (70, 330) if found.at_edge and found.beside is not None else ():
+    assert found.beside is not None
+    for digits in (70, 330) if found.at_edge else ():
         left = [name for name in wanted if name not in rows]
         for name, row in _precisely(solver.question, left, found.beside, digits).items():
             value, doubt = base.values[names.index(name), 0], base.errors[names.index(name), 0]

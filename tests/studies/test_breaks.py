@@ -64,13 +64,14 @@ def test_two_sawtooths():
     check(first.compare(second, "unavailability", {"time": (1, 4900)}), 750 + 1000 * np.arange(5))
 
 
-@pytest.mark.parametrize("high", [3e3, 1e6])
+@pytest.mark.parametrize("high", [300, 1e6])
 def test_nothing_is_claimed_where_the_points_run_out(high):
-    found = curve("abs(x % 2 - 1) - 0.5").threshold("f", 0, {"x": (0, high)})
+    found = curve("abs(x % 2 - 1) + 100").threshold("f", 100.5, {"x": (0, high)})
     roots = np.arange(high) + 0.5
     for low, top in found.unresolved:
         roots = roots[(roots < low) | (roots > top)]
-    close(found.crossings, roots, 1e-12)
+    assert len(roots) >= 300
+    close(found.crossings, roots, 1e-11)
     for low, top, higher in found.ranges:
         assert top - low <= 1 + 1e-9
         assert (higher == "measure") == (abs((low + top) / 2 % 2 - 1) > 0.5)
@@ -78,8 +79,8 @@ def test_nothing_is_claimed_where_the_points_run_out(high):
 
 
 def test_the_command_shows_what_is_not_resolved():
-    text = "param x = 1\nstate U up\nstate D down\nU -> D rate 1\nmeasure f = mtsf * (x % 1)"
-    arguments = ("threshold", "-", "--measure", "f", "--equals", "0.5", "--over", "x=0..1e6")
+    text = "param x = 1\nstate U up\nstate D down\nU -> D rate 1\nmeasure f = mtsf * (100 + x % 1)"
+    arguments = ("threshold", "-", "--measure", "f", "--equals", "100.5", "--over", "x=0..1e6")
     run = cli(*arguments, stdin=text)
     assert "the search is incomplete" in run.out
     assert "not resolved" in run.out
@@ -100,8 +101,15 @@ def test_the_worst_time_is_just_before_a_test():
     assert "the best point lies just below mission = 3600, not at it" in best.notes
 
 
-def test_an_optimum_among_too_many_teeth():
-    formula = "x % 1 * (1 - (x / 1e3 - 3)^2 / 1e3)"
-    best = curve(formula).optimize(maximize="f", over={"x": (0, 1e5)})
-    assert any(low <= 3000 <= high for _, low, high in best.unresolved)
+def test_an_optimum_among_too_many_steps():
+    best = curve("1 + (floor(x) / 1e4 - 3)^2").optimize(minimize="f", over={"x": (0, 1e5)})
+    assert any(low <= 30000 <= high for _, low, high in best.unresolved)
     assert any("ran out of points" in note for note in best.notes)
+
+
+def test_more_local_optima_than_are_followed():
+    best = curve("10 + (x % 1 - 0.5)^2 + floor(x) / 100").optimize(
+        minimize="f", over={"x": (0, 12)}
+    )
+    close(best.parameters["x"], 0.5, 1e-5)
+    assert any("followed only the best 10" in note for note in best.notes)
