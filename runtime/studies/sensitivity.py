@@ -182,7 +182,8 @@ def _steep(
     rows = {}
     assert found.beside is not None
     for digits in (70, 330) if found.at_edge else ():
-        left = [name for name in wanted if name not in rows]
+        if not (left := [name for name in wanted if name not in rows]):
+            break
         for name, row in _precisely(solver.question, left, found.beside, digits).items():
             value, doubt = base.values[names.index(name), 0], base.errors[names.index(name), 0]
             is_continuous = abs(row.limit - value) <= 4 * (doubt + EPSILON * abs(value))
