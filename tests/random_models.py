@@ -74,3 +74,102 @@ class RandomModel:
                     target = f"S{i}_{stage + 1}" if stage + 1 < count else end
                     lines.append(f"S{i}_{stage} -> {target} rate {count} / {self.means[a]}")
         return "\n".join(lines)
+
+
+SMOOTH_LAWS = [
+    "exponential(mean = {m})",
+    "erlang(k = 3, mean = {m})",
+    "gamma(shape = {shape}, mean = {m})",
+    "weibull(shape = {shape}, mean = {m})",
+    "lognormal(mean = {m}, sd = {p} * {m})",
+    "rayleigh(sigma = {m})",
+    "lindley(theta = 1 / {m})",
+    "inverse_gaussian(mean = {m}, shape = {shape})",
+    "hypoexponential(rates = [2 / {m}, 3 / {m}])",
+    "hyperexponential(probabilities = [{p}, 1 - {p}], rates = [20 / {m}, 1 / {m}])",
+    "custom(survival = {p} * exp(-t / {m}) + (1 - {p}) * exp(-(t / {m})^2))",
+    "custom(survival = {p} * exp(-t / {m}))",
+]
+ROUGH_LAWS = [
+    "uniform(low = 0, high = {m})",
+    "uniform(low = {m}, high = 2 * {m})",
+    "triangular(low = 0, mode = {m}, high = 2 * {m})",
+    "custom(cdf = {p} * (1 - exp(-t / {m})) if t < {m} else 1)",
+]
+FIXED_LAWS = [
+    "deterministic({m})",
+    "empirical(values = [{m}, 2 * {m}])",
+    "empirical(values = [0, {m}, {m}])",
+]
+NARROW_LAWS = [
+    "lognormal(mean = {m}, sd = {w} * {m})",
+    "weibull(shape = 1 / {w}, scale = {m})",
+    "gamma(shape = 0.5 + 1 / {w}^2, mean = {m})",
+    "inverse_gaussian(mean = {m}, shape = {m} / {w}^2)",
+    "uniform(low = (1 - {w}) * {m}, high = {m})",
+    "custom(survival = {p} * exp(-t / {m}) + (1 - {p}) * exp(-(t / {m})^(1 / {w})))",
+]
+
+
+@dataclass
+class TimedModel:
+    """A small model with any laws, in which fixed times and narrow modes are multiples of `unit`.
+
+    Its measures are the probability `inside` of a set of states, and the frequencies `into` and
+    `out` of that set.
+    """
+
+    text: str
+    unit: float
+    width: float
+    """Of its narrow laws, against their means."""
+    draw: random.Random
+
+    @classmethod
+    def of(
+        cls, seed, kinds=(SMOOTH_LAWS, ROUGH_LAWS, FIXED_LAWS, NARROW_LAWS), rates=(1e-4, 0.3, 2)
+    ):
+        draw = random.Random(seed)
+        size, unit = draw.choice([2, 3, 3, 4]), draw.choice([0.1, 1, 250])
+        width = draw.choice([1e-2, 1e-3, 1e-4])
+
+        def law():
+            return draw.choice(draw.choice(kinds)).format(
+                m=f"{unit * draw.choice([1, 1, 2])}",
+                p=draw.randint(1, 9) / 10,
+                shape=draw.choice([0.5, 1.5, 3.5]),
+                w=width,
+            )
+
+        def ends(i, stays=True):
+            p, other = draw.randint(5, 10) / 10, i + draw.randrange(not stays, size)
+            return f"S{i} -> {{S{(i + 1) % size}: {p}, S{other % size}: 1 - {p}}}"
+
+        inside = draw.sample(range(size), draw.randint(1, size - 1))
+        # The last state takes time, so that no loop is without it.
+        timed = ["shared", "shared", "own", "race"] + ["rate"] * bool(rates)
+        ways = [*draw.choices([*timed, "instant"], k=size - 1), draw.choice(timed)]
+        lines = [f"activity shared ~ {law()}"] * ("shared" in ways)
+        for i, way in enumerate(ways):
+            lines.append(f"state S{i} {'down' if i == size - 1 else 'up'}")
+            if way == "shared":
+                lines.append(f"{ends(i)} on shared")
+            elif way == "race":
+                # A rival would run on through a loop, and the model would not regenerate.
+                lines += [f"{ends(i, stays=False)} after {law()}" for _ in range(2)]
+            elif way != "rate":
+                lines.append(f"{ends(i)} after {law() if way == 'own' else 'deterministic(0)'}")
+            if rates and (way == "rate" or draw.random() < 0.6):
+                lines.append(f"{ends(i)} rate {draw.choice(rates)} / {unit}")
+        member = " or ".join(f"S{i}" for i in inside)
+        lines += [
+            f"measure inside = fraction({member})",
+            f"measure into = frequency(not ({member}) -> ({member}))",
+            f"measure out = frequency(({member}) -> not ({member}))",
+        ]
+        return cls("\n".join(lines), unit, width, draw)
+
+    def time(self):
+        """On a multiple of the unit, just beside one, or well between two."""
+        shift = self.draw.choice([0, 0, -3 * self.width, self.width, -0.37])
+        return float(f"{self.unit * self.draw.randint(1, 3) * (1 + shift):.12g}")
