@@ -62,12 +62,25 @@ class Gamma(Law):
     def cdf(self, t: Floats) -> Floats:
         from scipy.special import gammainc
 
-        return np.asarray(gammainc(self.shape, _scaled(t, self.rate)))
+        x = _scaled(t, self.rate)
+        found = np.asarray(gammainc(self.shape, x))
+        # SciPy cuts its series short on the left flank of a large shape (DLMF 8.2.1 instead).
+        early = (x < self.shape - 4 * self.shape**0.5) & (self.shape > 1e4)
+        if early.any():
+            nodes, weights = np.polynomial.laguerre.laggauss(30)
+            x, gap = x[early], self.shape - x[early]
+            u = nodes / gap[:, None]
+            integral = np.exp(-x[:, None] * (u + np.expm1(-u))) @ weights
+            found[early] = poisson(self.shape, x) * self.shape / gap * integral
+        return found
 
     def survival(self, t: Floats) -> Floats:
         from scipy.special import gammaincc
 
-        return np.asarray(gammaincc(self.shape, _scaled(t, self.rate)))
+        x = _scaled(t, self.rate)
+        if self.shape > 1e4:
+            return np.where(x < self.shape, 1 - self.cdf(t), gammaincc(self.shape, x))
+        return np.asarray(gammaincc(self.shape, x))
 
     def density(self, t: Floats) -> Floats:
         return poisson(self.shape, _scaled(t, self.rate)) * self.shape / t

@@ -1,10 +1,12 @@
 """Laws whose mass lies between the nodes of a coarse rule, against mpmath's distributions."""
 
 import mpmath as mp
+import numpy as np
 import pytest
-from support import covers
+from support import close, covers
 
 import sojourn
+from sojourn.compiler.laws.staged import Gamma
 
 
 def lognormal(sigma):
@@ -69,3 +71,16 @@ def test_a_narrow_law_that_starts_at_a_random_time(time):
             lambda z: -mp.expm1(mp.exp(0.0001 * z) - time) * mp.npdf(z), [-12, -4, 0, last]
         )
     covers(model.curve([time], "unreliability"), "unreliability", float(expected), 1e-7)
+
+
+def test_the_left_flank_of_a_narrow_gamma_law():
+    # The integral of its density; SciPy's incomplete gamma function is 38% too low here.
+    model = sojourn.loads("state A up\nstate B down\nA -> B after gamma(shape = 1e8, rate = 1)")
+    law, time = Gamma(1e8, 1), 99_954_000.0
+    with mp.workdps(30):
+        scale = mp.loggamma(10**8)
+        failed = float(
+            mp.quad(lambda x: mp.exp((10**8 - 1) * mp.log(x) - x - scale), [time - 1e5, time])
+        )
+    close(law.cdf(np.array([time])), failed, 1e-10)
+    covers(model.curve([time], "reliability", method="exact"), "reliability", 1 - failed, 1e-9)
