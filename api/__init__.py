@@ -16,15 +16,18 @@ try:
     from sojourn._networkx import from_networkx
     from sojourn._notebook import load_ipython_extension as load_ipython_extension
     from sojourn._prism import from_prism
+    from sojourn._renamed import keep_old_modules as _keep_old_modules
     from sojourn.dsl.diagnostics import Diagnostic, ModelError, SojournError, SolveError
     from sojourn.dsl.limits import Limits
-    from sojourn.runtime.curve import Curve
     from sojourn.runtime.formula.refusals import NoFormula
-    from sojourn.runtime.result import Result
-    from sojourn.runtime.studies.outcomes import Sweep, SweepInterrupted
+    from sojourn.runtime.results.curve import Curve
+    from sojourn.runtime.results.result import Result
+    from sojourn.runtime.results.studies import Sweep, SweepInterrupted
 finally:
     if _collecting:
         _gc.enable()
+
+_keep_old_modules()
 
 __version__ = "0.1.0"
 

@@ -9,12 +9,14 @@ from typing import Any, Self
 from sojourn._loading import Params, loads
 from sojourn._model import Model
 from sojourn.compiler.host import isolated
-from sojourn.dsl import construction, parse
+from sojourn.dsl import parse
 from sojourn.dsl import syntax as s
-from sojourn.dsl.construction import description as _description
-from sojourn.dsl.construction import name as _name
-from sojourn.dsl.diagnostics import ModelError, SojournError, printable
+from sojourn.dsl.diagnostics import ModelError, SojournError
+from sojourn.dsl.editing import construction
+from sojourn.dsl.editing.construction import description as _description
+from sojourn.dsl.editing.construction import name as _name
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+from sojourn.dsl.wording import printable
 
 Value = str | float | Sequence[Any]
 """A number, a list, or the text of one expression."""

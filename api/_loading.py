@@ -8,9 +8,9 @@ from sojourn import models
 from sojourn._model import Model
 from sojourn.compiler import compile_model
 from sojourn.dsl import parse
-from sojourn.dsl.decoding import decode, read_file
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+from sojourn.dsl.parsing.decoding import decode, read_file
 
 Params = Mapping[str, Any] | None
 

@@ -10,11 +10,12 @@ from sojourn._builder import Builder
 from sojourn._loading import Params
 from sojourn._model import Model
 from sojourn.compiler.host import isolated
-from sojourn.dsl import construction
-from sojourn.dsl.diagnostics import SojournError, did_you_mean
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.editing import construction
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+from sojourn.dsl.parsing.typography import normal_name
 from sojourn.dsl.syntax import RESERVED
-from sojourn.dsl.typography import normal_name
+from sojourn.dsl.wording import did_you_mean
 
 _Edge = tuple[Any, Any, Mapping[str, Any]]
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from sojourn._loading import Params, loads
 from sojourn._model import Model
 from sojourn.compiler.host import isolated
-from sojourn.dsl.decoding import decode, too_large
 from sojourn.dsl.diagnostics import Report, SojournError
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+from sojourn.dsl.parsing.decoding import decode, too_large
 from sojourn.dsl.source import Source
 
 if TYPE_CHECKING:
@@ -33,8 +33,8 @@ def from_prism(
     states are up; without it, all are. Messages call the text `name`.
     """
     from sojourn.compiler import compile_model
+    from sojourn.compiler.export.prism.rehearsal import rehearse
     from sojourn.compiler.lowering.scope import BUILT_IN
-    from sojourn.compiler.prism.rehearsal import rehearse
     from sojourn.dsl.prism import translate
 
     if not isinstance(params, Mapping | None):

@@ -13,7 +13,7 @@ import click
 import sojourn
 from sojourn.cli import commands, terminal
 from sojourn.compiler.progress import listening
-from sojourn.dsl.diagnostics import did_you_mean
+from sojourn.dsl.wording import did_you_mean
 
 
 class _Commands(click.Group):

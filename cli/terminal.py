@@ -12,8 +12,9 @@ from typing import Any
 import click
 
 from sojourn.compiler.progress import Advance
-from sojourn.dsl.diagnostics import Diagnostic, printable
+from sojourn.dsl.diagnostics import Diagnostic
 from sojourn.dsl.greek import spelled_out
+from sojourn.dsl.wording import printable
 from sojourn.render.files import write_file
 
 _COLOURS = {"error": "red", "warning": "yellow", "note": "cyan"}

@@ -7,23 +7,24 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from sojourn.compiler import flags, value_checks
-from sojourn.compiler.arithmetic import Number, to_float
-from sojourn.compiler.chain import Chain
-from sojourn.compiler.expression import Binder
-from sojourn.compiler.host import isolated
-from sojourn.compiler.laws import Law
-from sojourn.compiler.lowering import lower
-from sojourn.compiler.moves import Dynamics
-from sojourn.compiler.overrides import (
+from sojourn.compiler.binding import value_checks
+from sojourn.compiler.binding.overrides import (
     is_plain,
     read_overrides,
     slot_values,
     standing_warnings,
     with_numbers,
 )
+from sojourn.compiler.expressions.arithmetic import Number, to_float
+from sojourn.compiler.expressions.expr import Binder
+from sojourn.compiler.host import isolated
+from sojourn.compiler.laws import Law
+from sojourn.compiler.lowering import lower
 from sojourn.compiler.program import Program
-from sojourn.compiler.state_space import explore
+from sojourn.compiler.statespace import flag_checks
+from sojourn.compiler.statespace.chain import Chain
+from sojourn.compiler.statespace.dynamics import Dynamics
+from sojourn.compiler.statespace.explore import explore
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Diagnostic, Report, SojournError
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
@@ -156,9 +157,9 @@ def _bind(
     # Flags and reachability can be judged only on all of the rules.
     if program.is_listed and complete and len(laws) == len(program.activities):
         dynamics = Dynamics(program, laws)
-        flags.check_flags(dynamics, report)
+        flag_checks.check_flags(dynamics, report)
         if not report.has_errors:
-            flags.check_reachable(dynamics, report)
+            flag_checks.check_reachable(dynamics, report)
     report.raise_errors()
     warnings = report.diagnostics
     return CompiledModel(

@@ -10,15 +10,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from sojourn.compiler.arithmetic import Number
-from sojourn.compiler.expression import Expr, walk
+from sojourn.compiler.expressions.arithmetic import Number
+from sojourn.compiler.expressions.expr import Expr, walk
+from sojourn.compiler.laws.base import LawCall
 from sojourn.dsl.source import Span
 
 if TYPE_CHECKING:
-    from sojourn.compiler.laws import Law
-
-Arguments = Mapping[str, Any]
-"""The arguments of a law by name: each an `Expr`, or a tuple of them."""
+    pass
 
 
 @dataclass(frozen=True)
@@ -52,16 +50,6 @@ class NamedState:
     tags: tuple[str, ...]
     span: Span
     description: str | None
-
-
-@dataclass(frozen=True)
-class LawCall:
-    """A law as written, before its arguments have values."""
-
-    kind: type[Law]
-    arguments: Arguments
-    spans: Mapping[str, Span]
-    span: Span
 
 
 @dataclass(frozen=True)
@@ -184,10 +172,3 @@ class Program:
             tags={name: change(condition) for name, condition in self.tags.items()},
             measures={name: replace(m, value=change(m.value)) for name, m in self.measures.items()},
         )
-
-
-def map_arguments(arguments: Arguments, change: Callable[[Expr], Any]) -> dict[str, Any]:
-    return {
-        name: tuple(map(change, value)) if isinstance(value, tuple) else change(value)
-        for name, value in arguments.items()
-    }

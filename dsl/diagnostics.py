@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
 from typing import Literal
 
 from sojourn.dsl.source import Span
+from sojourn.dsl.wording import printable, width
 
 MOST_ERRORS = MOST_WARNINGS = 100
 _EXCERPT_WIDTH = 120
@@ -116,39 +115,6 @@ class Report:
             raise ModelError(self.diagnostics)
 
 
-def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
-    """A hint that offers the known name nearest to a misspelt one."""
-    from difflib import get_close_matches
-
-    from sojourn.dsl.greek import spelled_out
-
-    plain = {spelled_out(other[:100]).lower(): other for other in islice(known, 2000)}
-    close = get_close_matches(spelled_out(name[:100]).lower(), plain, n=1)
-    return f"did you mean '{plain[close[0]]}'?" if close else otherwise
-
-
-def listing(names: Iterable[str], last: str = "and", most: int = 8) -> str:
-    """Names in running text: `a, b and c`."""
-    items = list(islice(names, most + 1))
-    if len(items) > most:
-        items[most] = "others"
-    return f" {last} ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
-
-
-def printable(text: str) -> str:
-    """Text that cannot steer a terminal: each control character becomes a visible mark."""
-    if text.isprintable():
-        return text
-    return "".join(" " if c.isspace() else "\ufffd" if _is_control(c) else c for c in text)
-
-
-def _is_control(character: str) -> bool:
-    # Persian and Indic words need the two joiners. XML forbids U+FFFE and U+FFFF.
-    if character in "\u200c\u200d":
-        return False
-    return unicodedata.category(character) in ("Cc", "Cf", "Cs") or character in "\ufffe\uffff"
-
-
 def _clipped(text: str) -> str:
     """A message quotes names, which may be of any length."""
     return text if len(text) <= 600 else f"{text[:300]}...{text[-200:]}"
@@ -162,17 +128,3 @@ def _excerpt(span: Span) -> list[str]:
     shown = printable(line[start : start + _EXCERPT_WIDTH])
     marked = shown[column - start : column - start + span.end - span.start]
     return [f"  {shown}", "  " + " " * width(shown[: column - start]) + "^" * (width(marked) or 1)]
-
-
-def width(text: str) -> int:
-    """The columns that a text takes in a terminal."""
-    if text.isascii():
-        return len(text)
-    return sum(
-        0
-        if unicodedata.category(c) in ("Mn", "Me", "Cf")
-        else 2
-        if unicodedata.east_asian_width(c) in "WF"
-        else 1
-        for c in text
-    )

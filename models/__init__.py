@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from sojourn.dsl.diagnostics import SojournError, did_you_mean
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import did_you_mean
 
 
 def files() -> dict[str, Path]:

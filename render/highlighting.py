@@ -7,8 +7,8 @@ from pygments import token
 from pygments.lexer import Lexer
 
 from sojourn.compiler.lowering.scope import BUILT_IN, WORDS
-from sojourn.dsl.offsets import TypedText
-from sojourn.dsl.roles import CONNECTIVES, DECLARING, Word, lines_of
+from sojourn.dsl.editing.offsets import TypedText
+from sojourn.dsl.editing.token_roles import CONNECTIVES, DECLARING, Word, lines_of
 
 _TOKENS = {
     **dict.fromkeys([*DECLARING, "index"], token.Name.Variable),

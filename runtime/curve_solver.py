@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sojourn.compiler import quantities
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr, T
+from sojourn.compiler.expressions import quantities
+from sojourn.compiler.expressions.expr import Expr, T
 from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.runtime.curve import Curve
-from sojourn.runtime.estimate import Estimate, combine
 from sojourn.runtime.exact import Exact
-from sojourn.runtime.selection import Names, named_measures
+from sojourn.runtime.measure_names import Names, named_measures
+from sojourn.runtime.results.curve import Curve
+from sojourn.runtime.results.estimate import Estimate, combine
 from sojourn.runtime.solver import by_method, exact_notes
 
 

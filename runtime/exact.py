@@ -11,18 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.arithmetic import to_float
-from sojourn.compiler.classification import METHODS, exact_process, in_stages
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr, T
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import Expr, T
+from sojourn.compiler.expressions.quantities import FIRST_PASSAGE, TIMED
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.moves import NO_CLOCK
-from sojourn.compiler.phase_type import stages_of
-from sojourn.compiler.quantities import FIRST_PASSAGE, TIMED
-from sojourn.compiler.regeneration import NotRegenerative, Process, as_process
-from sojourn.runtime.estimate import Estimate
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.regeneration.classification import METHODS, exact_process, in_stages
+from sojourn.compiler.regeneration.phase_type import stages_of
+from sojourn.compiler.regeneration.process import NotRegenerative, Process, as_process
+from sojourn.compiler.statespace.dynamics import NO_CLOCK
 from sojourn.runtime.longrun.averages import Averages, long_run
-from sojourn.runtime.longrun.passage import mean_time
+from sojourn.runtime.longrun.first_passage import mean_time
+from sojourn.runtime.results.estimate import Estimate
 
 _WORTH_TWO_CORES = range(100_000, 1_500_000)
 """Numbers of states. Beyond, the memory for both solves at once matters more."""
@@ -84,7 +84,7 @@ class Exact:
         if not timed:
             return lasting()
         if self.method == "markov" and self.model.chain.size in _WORTH_TWO_CORES:
-            from sojourn.runtime.background import in_background
+            from sojourn.runtime.parallel.background import in_background
 
             # Two threads must not both be the first to import parts of SciPy.
             import_module("scipy.special")

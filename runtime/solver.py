@@ -7,17 +7,18 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sojourn.compiler.expression import Expr
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.quantities import quantities_of, with_complements
 from sojourn.compiler.host import isolated
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.quantities import quantities_of, with_complements
-from sojourn.compiler.regeneration import NotRegenerative
-from sojourn.compiler.state_space import idle_rules
-from sojourn.dsl.diagnostics import SojournError, SolveError, did_you_mean, listing
-from sojourn.runtime.estimate import Estimate, combine
+from sojourn.compiler.regeneration.process import NotRegenerative
+from sojourn.compiler.statespace.explore import idle_rules
+from sojourn.dsl.diagnostics import SojournError, SolveError
+from sojourn.dsl.wording import did_you_mean, listing
 from sojourn.runtime.exact import Exact
-from sojourn.runtime.result import Result
-from sojourn.runtime.selection import Names, timeless_measures
+from sojourn.runtime.measure_names import Names, timeless_measures
+from sojourn.runtime.results.estimate import Estimate, combine
+from sojourn.runtime.results.result import Result
 
 _Outcome = TypeVar("_Outcome", bound=Any)
 _SIMULATION_OPTIONS = ("runs", "precision", "budget", "seed", "jobs", "executor", "laws")

@@ -7,19 +7,25 @@ import click
 
 import sojourn
 from sojourn import Limits
-from sojourn.cli import options
-from sojourn.cli.study_options import deliver, intervals, over_option, study_options, whole_option
+from sojourn.cli.options import common
+from sojourn.cli.options.studying import (
+    deliver,
+    intervals,
+    over_option,
+    study_options,
+    whole_option,
+)
 from sojourn.cli.terminal import show_diagnostics
-from sojourn.compiler.overrides import find_name
+from sojourn.compiler.binding.overrides import find_name
 from sojourn.dsl import parse, syntax
 
 
-def _own_option(letter: str) -> Callable[[options.Command], options.Command]:
+def _own_option(letter: str) -> Callable[[common.Command], common.Command]:
     return click.option(
         f"--set-{letter.lower()}",
         multiple=True,
         metavar="NAME=EXPR",
-        callback=options.assignments,
+        callback=common.assignments,
         help=f"Give a parameter another value in {letter} alone. Repeatable.",
     )
 
@@ -29,11 +35,11 @@ def _own_option(letter: str) -> Callable[[options.Command], options.Command]:
 @click.argument("b")
 @click.option("--measure", required=True, metavar="NAME", help="The measure to compare.")
 @over_option("LOW..HIGH", "The range of a parameter, or of time. Give two for a boundary.")
-@options.settings_option
+@common.settings_option
 @_own_option("A")
 @_own_option("B")
 @whole_option
-@options.limits_option
+@common.limits_option
 @study_options()
 def command(
     a: str,
@@ -58,7 +64,7 @@ def command(
       sojourn compare sadeghi_coverage sadeghi_switch --measure mtsf --over c=0..1
     """
     spans = intervals(over, 2)
-    texts = {model: options.model_text(model, limits) for model in dict.fromkeys((a, b))}
+    texts = {model: common.model_text(model, limits) for model in dict.fromkeys((a, b))}
     declared = {model: _parameters(*texts[model], limits) for model in texts}
     unknown = {name for name in settings if not any(find_name(name, d) for d in declared.values())}
     models = []

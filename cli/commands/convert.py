@@ -5,7 +5,7 @@ from pathlib import PurePath
 import click
 
 import sojourn
-from sojourn.cli import options
+from sojourn.cli.options import common
 from sojourn.cli.terminal import emit, say
 
 _LANGUAGES = {".rel": "rel", ".prism": "prism", ".sm": "prism", ".pm": "prism", ".nm": "prism"}
@@ -14,7 +14,7 @@ _CHOICE = click.Choice(["rel", "prism"], case_sensitive=False)
 
 @click.command("convert")
 @click.argument("model")
-@options.settings_option
+@common.settings_option
 @click.option(
     "--up",
     metavar="COND",
@@ -22,7 +22,7 @@ _CHOICE = click.Choice(["rel", "prism"], case_sensitive=False)
 )
 @click.option("--from", "source", type=_CHOICE, help="The language of MODEL, if no ending says.")
 @click.option("--to", "target", type=_CHOICE, help="By default as -o ends, or the other language.")
-@options.output_option
+@common.output_option
 def command(
     model: str,
     settings: dict[str, str],
@@ -48,14 +48,14 @@ def command(
     source = source or _language(model) or ("prism" if (model, target) == ("-", "rel") else "rel")
     target = target or ("rel" if source == "prism" else "prism")
     if source == "prism":
-        text, name = options.model_text(model)
+        text, name = common.model_text(model)
         loaded = sojourn.from_prism(text, settings, up=up, name=name)
         if up is None:
             say("note", "all states count as up; --up COND says which are")
     elif up is not None:
         raise click.UsageError("--up is for PRISM models; a .rel model says when it is up.")
     else:
-        loaded = options.open_model(model, settings, sojourn.Limits())
+        loaded = common.open_model(model, settings, sojourn.Limits())
     emit(loaded.to_rel() if target == "rel" else loaded.to_prism(), output, target)
 
 

@@ -5,21 +5,21 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options, ranges
-from sojourn.cli.simulation_options import simulation_options
+from sojourn.cli.options import common, ranges
+from sojourn.cli.options.simulating import simulation_options
 from sojourn.cli.terminal import emit, show_notes
-from sojourn.render.curves import curve_text
+from sojourn.render.views.curve_view import curve_text
 
 
 @click.command("curve")
-@options.model_options
+@common.model_options
 @click.option("--times", required=True, metavar="RANGE", help="1,2,5 or A..B:N or A..B:N:log.")
-@options.measure_option
+@common.measure_option
 @click.option("--total", is_flag=True, help="Sum each measure over (0, t].")
-@options.method_option
+@common.method_option
 @simulation_options
-@options.plot_option
-@options.format_options()
+@common.plot_option
+@common.format_options()
 def command(
     model: str,
     settings: dict[str, str],
@@ -42,9 +42,9 @@ def command(
     axis = ranges.points(times, "--times", limits.points)
     if any(isinstance(time, list) or time < 0 for time in axis):
         raise click.BadParameter("each time must be a number, 0 or more", param_hint="--times")
-    loaded = options.open_model(model, settings, limits)
+    loaded = common.open_model(model, settings, limits)
     curve = loaded.curve(axis, measures or None, total=total, method=method, **simulation)
-    form = options.chosen_format(form, output)
+    form = common.chosen_format(form, output)
     show_notes(curve.notes)
     emit(curve_text(curve, form), output, form)
     if plot:

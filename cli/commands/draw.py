@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options
+from sojourn.cli.options import common
 from sojourn.cli.terminal import emit
 
 
 @click.command("draw")
-@options.model_options
+@common.model_options
 @click.option("--values", is_flag=True, help="Label transitions with numbers, not symbols.")
 @click.option(
     "--descriptions/--no-descriptions", default=True, help="Show descriptions and tags in states."
@@ -29,7 +29,7 @@ from sojourn.cli.terminal import emit
     metavar="N",
     help="Draw only the N states nearest the initial one.",
 )
-@options.output_option
+@common.output_option
 def command(
     model: str, settings: dict[str, str], limits: Limits, output: str | None, **look: Any
 ) -> None:
@@ -42,8 +42,8 @@ def command(
       sojourn draw kamal_priority -o kamal.pdf
     """
     if output is None or output == "-":
-        emit(options.open_model(model, settings, limits).diagram(**look).source, form="dot")
+        emit(common.open_model(model, settings, limits).diagram(**look).source, form="dot")
     elif PurePath(output).suffix.lower() in (".svg", ".png", ".pdf", ".dot", ".gv"):
-        options.open_model(model, settings, limits).draw(output, **look)
+        common.open_model(model, settings, limits).draw(output, **look)
     else:
         raise click.BadParameter("end the name in .svg, .png, .pdf or .dot", param_hint="-o")

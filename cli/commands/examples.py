@@ -4,14 +4,14 @@ import click
 
 import sojourn
 from sojourn import models
-from sojourn.cli import options
+from sojourn.cli.options import common
 from sojourn.cli.terminal import emit
-from sojourn.render.tables import text_table
+from sojourn.render.formats.plain import text_table
 
 
 @click.command("examples")
 @click.argument("name", required=False)
-@options.output_option
+@common.output_option
 def command(name: str | None, output: str | None) -> None:
     """List the bundled models, or print one.
 

@@ -9,9 +9,9 @@ import click
 
 from sojourn import ModelError, SojournError
 from sojourn.cli.terminal import emit, say, show_diagnostics
-from sojourn.dsl.decoding import read_file, read_stream
-from sojourn.dsl.diagnostics import printable
-from sojourn.dsl.formatter import formatted
+from sojourn.dsl.editing.formatter import formatted
+from sojourn.dsl.parsing.decoding import read_file, read_stream
+from sojourn.dsl.wording import printable
 from sojourn.render.files import is_stream, write_file
 
 

@@ -3,15 +3,15 @@
 import click
 
 from sojourn import Limits
-from sojourn.cli import options
+from sojourn.cli.options import common
 from sojourn.cli.terminal import emit, show_notes
 
 _FORMATS = ("text", "latex", "python", "json")
 
 
 @click.command("formula")
-@options.model_options
-@options.measure_option
+@common.model_options
+@common.measure_option
 @click.option(
     "--keep",
     multiple=True,
@@ -33,7 +33,7 @@ _FORMATS = ("text", "latex", "python", "json")
     metavar="N",
     help="Refuse a longer formula. The work allowed grows with it.  [default: 20000]",
 )
-@options.format_options(*_FORMATS)
+@common.format_options(*_FORMATS)
 def command(
     model: str,
     settings: dict[str, str],
@@ -58,7 +58,7 @@ def command(
     """
     if general and general_for:
         raise click.UsageError("give --general for all the laws or --general-for some, not both")
-    forms = options.open_model(model, settings, limits).formula(
+    forms = common.open_model(model, settings, limits).formula(
         measures or None,
         keep=keep or None,
         general=general_for or general,
@@ -66,6 +66,6 @@ def command(
         layered=layered,
         max_terms=max_terms,
     )
-    form = options.chosen_format(form, output, *_FORMATS)
+    form = common.chosen_format(form, output, *_FORMATS)
     show_notes(forms.notes)
     emit(forms.text(form), output, "table" if form == "text" else form)

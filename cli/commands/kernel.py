@@ -3,14 +3,14 @@
 import click
 
 from sojourn import Limits
-from sojourn.cli import options
+from sojourn.cli.options import common
 from sojourn.cli.terminal import emit, show_notes
-from sojourn.render.kernel import kernel_text
+from sojourn.render.views.kernel_view import kernel_text
 
 
 @click.command("kernel")
-@options.model_options
-@options.format_options()
+@common.model_options
+@common.format_options()
 def command(
     model: str, settings: dict[str, str], limits: Limits, form: str | None, output: str | None
 ) -> None:
@@ -22,7 +22,7 @@ def command(
     Example:
       sojourn kernel joshi_demand --set alpha=0.05
     """
-    kernel = options.open_model(model, settings, limits).kernel()
-    form = options.chosen_format(form, output)
+    kernel = common.open_model(model, settings, limits).kernel()
+    form = common.chosen_format(form, output)
     show_notes(kernel.notes)
     emit(kernel_text(kernel, form), output, form)

@@ -5,12 +5,18 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options
-from sojourn.cli.study_options import deliver, intervals, over_option, study_options, whole_option
+from sojourn.cli.options import common
+from sojourn.cli.options.studying import (
+    deliver,
+    intervals,
+    over_option,
+    study_options,
+    whole_option,
+)
 
 
 @click.command("optimize")
-@options.model_options
+@common.model_options
 @click.option("--maximize", "--maximise", metavar="NAME", help="The measure to make highest.")
 @click.option("--minimize", "--minimise", metavar="NAME", help="The measure to make lowest.")
 @over_option("LOW..HIGH", "The range of a free parameter. Repeatable.")
@@ -44,7 +50,7 @@ def command(
     if (maximize is None) == (minimize is None):
         raise click.UsageError("give either --maximize or --minimize")
     spans = intervals(over)
-    best = options.open_model(model, settings, limits).optimize(
+    best = common.open_model(model, settings, limits).optimize(
         maximize=maximize,
         minimize=minimize,
         over=spans,

@@ -6,26 +6,26 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options, ranges
-from sojourn.cli.simulation_options import simulation_options
+from sojourn.cli.options import common, ranges
+from sojourn.cli.options.simulating import simulation_options
 from sojourn.cli.terminal import show_notes
 
 
 @click.command("report")
-@options.model_options
+@common.model_options
 @click.option(
     "-o",
     "--output",
     metavar="FILE",
     required=True,
-    callback=options.writable,
+    callback=common.writable,
     help="The document: .html or .tex.",
 )
-@options.measure_option
+@common.measure_option
 @click.option(
     "--times", metavar="RANGE", help="The times of the curves.  [default: from mtsf and mdt]"
 )
-@options.method_option
+@common.method_option
 @simulation_options
 def command(
     model: str,
@@ -49,5 +49,5 @@ def command(
     if PurePath(output).suffix.lower() not in (".html", ".htm", ".tex"):
         raise click.BadParameter("end the name in .html or .tex", param_hint="-o")
     axis = None if times is None else ranges.points(times, "--times")
-    loaded = options.open_model(model, settings, limits)
+    loaded = common.open_model(model, settings, limits)
     show_notes(loaded.report(output, measures or None, times=axis, method=method, **simulation))

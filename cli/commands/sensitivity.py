@@ -5,13 +5,13 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options
-from sojourn.cli.study_options import deliver, study_options
+from sojourn.cli.options import common
+from sojourn.cli.options.studying import deliver, study_options
 
 
 @click.command("sensitivity")
-@options.model_options
-@options.measure_option
+@common.model_options
+@common.measure_option
 @click.option(
     "--parameter",
     "parameters",
@@ -38,6 +38,6 @@ def command(
     Example:
       sojourn sensitivity sadeghi_coverage --measure mtsf --plot tornado.svg
     """
-    loaded = options.open_model(model, settings, limits)
+    loaded = common.open_model(model, settings, limits)
     found = loaded.sensitivity(measures or None, parameters or None, method=method, **simulation)
     deliver(found, **showing)

@@ -5,18 +5,18 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options
-from sojourn.cli.simulation_options import simulation_options
+from sojourn.cli.options import common
+from sojourn.cli.options.simulating import simulation_options
 from sojourn.cli.terminal import emit, show_notes
-from sojourn.render.results import result_text
+from sojourn.render.views.result_view import result_text
 
 
 @click.command("simulate")
-@options.model_options
-@options.measure_option
+@common.model_options
+@common.measure_option
 @simulation_options
 @click.option("--states", is_flag=True, help="Add the long-run probability of each state.")
-@options.format_options()
+@common.format_options()
 def command(
     model: str,
     settings: dict[str, str],
@@ -33,7 +33,7 @@ def command(
     Example:
       sojourn simulate papageorgiou_weibull --measure mtsf --seed 1
     """
-    result = options.open_model(model, settings, limits).simulate(measures or None, **simulation)
-    form = options.chosen_format(form, output)
+    result = common.open_model(model, settings, limits).simulate(measures or None, **simulation)
+    form = common.chosen_format(form, output)
     show_notes(result.notes)
     emit(result_text(result, form, states), output, form)

@@ -5,19 +5,19 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options
-from sojourn.cli.simulation_options import simulation_options
+from sojourn.cli.options import common
+from sojourn.cli.options.simulating import simulation_options
 from sojourn.cli.terminal import emit, show_notes
-from sojourn.render.results import result_text
+from sojourn.render.views.result_view import result_text
 
 
 @click.command("solve")
-@options.model_options
-@options.measure_option
-@options.method_option
+@common.model_options
+@common.measure_option
+@common.method_option
 @simulation_options
 @click.option("--states", is_flag=True, help="Add the long-run probability of each state.")
-@options.format_options()
+@common.format_options()
 def command(
     model: str,
     settings: dict[str, str],
@@ -35,9 +35,9 @@ def command(
     Example:
       sojourn solve kamal_priority --set lambda1=0.1 --measure profit
     """
-    result = options.open_model(model, settings, limits).solve(
+    result = common.open_model(model, settings, limits).solve(
         measures or None, method=method, **simulation
     )
-    form = options.chosen_format(form, output)
+    form = common.chosen_format(form, output)
     show_notes(result.notes)
     emit(result_text(result, form, states), output, form)

@@ -6,24 +6,24 @@ from typing import Any
 import click
 
 from sojourn import Limits
-from sojourn.cli import options, ranges
-from sojourn.cli.study_options import over_option, study_options
+from sojourn.cli.options import common, ranges
+from sojourn.cli.options.studying import over_option, study_options
 from sojourn.cli.terminal import emit, say, show_notes
 from sojourn.render.files import is_stream
-from sojourn.render.studies.sweep_plots import plot_kind
-from sojourn.render.studies.sweep_tables import sweep_text
-from sojourn.runtime.studies.knobs import spoken_point
-from sojourn.runtime.studies.outcomes import Sweep, SweepInterrupted
+from sojourn.render.plots.sweep_plots import plot_kind
+from sojourn.render.views.sweep_view import sweep_text
+from sojourn.runtime.results.studies import Sweep, SweepInterrupted
+from sojourn.runtime.studies.factors import spoken_point
 from sojourn.runtime.studies.sweep import check_size
 
-_FORMATS = (*options.TABLE_FORMATS, "latex")
+_FORMATS = (*common.TABLE_FORMATS, "latex")
 _MOST_FAILURES = 20
 
 
 @click.command("sweep")
-@options.model_options
+@common.model_options
 @over_option("RANGE", "1,2,5 or A..B:N or A..B:N:log. Repeatable; the last varies fastest.")
-@options.measure_option
+@common.measure_option
 @click.option(
     "--plot-kind",
     "kind",
@@ -59,8 +59,8 @@ def command(
     if plot:
         plot_kind(counts, kind)
     grid = {name: ranges.points(text, "--over", limits.points) for name, text in over.items()}
-    loaded = options.open_model(model, settings, limits)
-    form = options.chosen_format(form, output, *_FORMATS)
+    loaded = common.open_model(model, settings, limits)
+    form = common.chosen_format(form, output, *_FORMATS)
     try:
         sweep = loaded.sweep(grid, measures or None, method=method, **simulation)
     except SweepInterrupted as interruption:

@@ -6,23 +6,24 @@ from functools import cached_property
 
 from sojourn.cli.lsp.names import Names
 from sojourn.compiler import CompiledModel, compile_model
-from sojourn.compiler.arithmetic import to_float
-from sojourn.compiler.expression import STATE, Expr
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import STATE, Expr
 from sojourn.compiler.laws import Law
-from sojourn.compiler.laws.checks import build_law
+from sojourn.compiler.laws.build import build_law
 from sojourn.compiler.lowering import activities, definitions
 from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.scope import Scope
 from sojourn.compiler.lowering.trampoline import run
 from sojourn.compiler.lowering.values import TOP, Value, flatten
-from sojourn.dsl import lexer, parse, syntax
+from sojourn.dsl import parse, syntax
 from sojourn.dsl.diagnostics import Diagnostic, LimitError, ModelError, Report, SojournError
+from sojourn.dsl.editing.offsets import TypedText
 from sojourn.dsl.limits import Limits
-from sojourn.dsl.offsets import TypedText
+from sojourn.dsl.parsing import lexer
 from sojourn.dsl.source import NOWHERE, Span
 from sojourn.render.numbers import supported
 from sojourn.runtime import solve
-from sojourn.runtime.no_effect import no_effect_warnings
+from sojourn.runtime.inspection.no_effect import no_effect_warnings
 
 LIMITS = Limits(terms=100_000, states=20_000)
 TOO_LARGE = "the model is too large to check as you type"

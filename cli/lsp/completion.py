@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from sojourn.cli.lsp import glossary
 from sojourn.cli.lsp.names import Names, Statement, Symbol, indices, reads_measures
-from sojourn.dsl.roles import FLAGS, TRIGGERS, Word, declared_after
-from sojourn.dsl.slips import STATEMENTS
+from sojourn.dsl.editing.token_roles import FLAGS, TRIGGERS, Word, declared_after
+from sojourn.dsl.parsing.common_mistakes import STATEMENTS
 from sojourn.dsl.source import Span
 
 

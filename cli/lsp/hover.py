@@ -8,8 +8,8 @@ from functools import partial
 from sojourn.cli.lsp import glossary
 from sojourn.cli.lsp.analysis import Analysis
 from sojourn.cli.lsp.names import Statement, Symbol
-from sojourn.dsl.diagnostics import printable
-from sojourn.dsl.roles import Word
+from sojourn.dsl.editing.token_roles import Word
+from sojourn.dsl.wording import printable
 
 KINDS = {
     "param": "parameter",

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sojourn.compiler.lowering.scope import BUILT_IN, BUSY_MEASURES
-from sojourn.dsl.roles import DECLARING, Word, lines_of
+from sojourn.dsl.editing.token_roles import DECLARING, Word, lines_of
 from sojourn.dsl.source import Source, Span
 
 Statement = Sequence[Word]

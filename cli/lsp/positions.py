@@ -6,7 +6,7 @@ from itertools import accumulate
 
 from lsprotocol import types
 
-from sojourn.dsl.offsets import TypedText
+from sojourn.dsl.editing.offsets import TypedText
 from sojourn.dsl.source import Span
 
 _CODECS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32-le", 4)}

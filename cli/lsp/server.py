@@ -17,10 +17,10 @@ from sojourn.cli.lsp.completion import Offer, complete
 from sojourn.cli.lsp.hover import KINDS, explain
 from sojourn.cli.lsp.names import Symbol
 from sojourn.cli.lsp.positions import Positions
-from sojourn.dsl.diagnostics import printable
-from sojourn.dsl.formatter import formatted
+from sojourn.dsl.editing.formatter import formatted
 from sojourn.dsl.greek import spelled_out
 from sojourn.dsl.source import Span
+from sojourn.dsl.wording import printable
 
 _PAUSE_SECONDS = 0.15
 """Without a key stroke, before a changed text is checked."""

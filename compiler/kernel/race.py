@@ -11,10 +11,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sojourn.compiler.arithmetic import EPSILON
-from sojourn.compiler.evaluation import Floats
 from sojourn.compiler.laws import Law
-from sojourn.compiler.quadrature import integrate, panel_edges
+from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.quadrature import integrate, panel_edges
 from sojourn.dsl.diagnostics import SolveError
 
 _LOST_MASS = 1e-7

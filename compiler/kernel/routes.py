@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Booleans
-from sojourn.compiler.regeneration import Process
+from sojourn.compiler.numerics.arrays import Booleans
+from sojourn.compiler.regeneration.process import Process
 
 _SPARE_COPIES = 120
 

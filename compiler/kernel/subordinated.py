@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats, Integers
-from sojourn.compiler.kernel.polynomial import Polynomials
+from sojourn.compiler.kernel.by_squaring import by_squaring, squaring_seconds
+from sojourn.compiler.kernel.by_tail_fit import Tail, fit_tail, resolvent_sum, tail_seconds
+from sojourn.compiler.kernel.by_uniformisation import Uniformised, weights, weights_seconds
 from sojourn.compiler.kernel.race import horizon, race
-from sojourn.compiler.kernel.series import Uniformised, weights, weights_seconds
-from sojourn.compiler.kernel.squaring import by_squaring, squaring_seconds
-from sojourn.compiler.kernel.tail import Tail, fit_tail, resolvent_sum, tail_seconds
 from sojourn.compiler.laws import Law
-from sojourn.compiler.poisson import poisson
-from sojourn.compiler.reachability import components, groups
+from sojourn.compiler.numerics.arrays import Floats, Integers, groups
+from sojourn.compiler.numerics.digraphs import components
+from sojourn.compiler.numerics.matrix_polynomials import Polynomials
+from sojourn.compiler.numerics.poisson import poisson
 from sojourn.dsl.diagnostics import SolveError
 
 MOST_SECONDS = 600
@@ -28,7 +28,7 @@ _MOST_ENTRIES = 6e7
 _MOST_DENSE = 5000
 
 
-class TooLarge(SolveError):
+class KernelTooLarge(SolveError):
     def __init__(self, states: int) -> None:
         super().__init__(states)
         self.states = states
@@ -119,7 +119,7 @@ class Plan:
 
     def blocks(self) -> Iterator[Block]:
         if self.seconds > MOST_SECONDS:
-            raise TooLarge(int(np.diff(self._bounds).max()))
+            raise KernelTooLarge(int(np.diff(self._bounds).max()))
         for starts, low, value, error in self._squared() if self._squares else self._summed():
             row, column = np.nonzero(value.any(axis=0))
             ends = self._states[starts[row]], self._states[low + column]

@@ -3,7 +3,7 @@
 from sojourn.compiler.laws.base import Law
 from sojourn.compiler.laws.bounded import Deterministic, Empirical, Triangular, Uniform
 from sojourn.compiler.laws.custom import Custom
-from sojourn.compiler.laws.staged import (
+from sojourn.compiler.laws.phase_laws import (
     Erlang,
     Exponential,
     Gamma,

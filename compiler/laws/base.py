@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr
-from sojourn.compiler.program import Arguments
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.source import Span
 
 Stages = list[tuple[Expr, Expr]]
 """Exponential stages in a row (a Coxian law): each one's rate to the next, and to the end."""
@@ -127,3 +128,24 @@ def first_time(holds: Callable[[Floats], Any], shape: tuple[int, ...], latest: f
             high = np.where(found, tried, high).min(axis=0)
             low = np.where(tried < high, tried, low).max(axis=0)
     return np.asarray(high).view(np.float64)
+
+
+Arguments = Mapping[str, Any]
+"""The arguments of a law by name: each an `Expr`, or a tuple of them."""
+
+
+@dataclass(frozen=True)
+class LawCall:
+    """A law as written, before its arguments have values."""
+
+    kind: type[Law]
+    arguments: Arguments
+    spans: Mapping[str, Span]
+    span: Span
+
+
+def map_arguments(arguments: Arguments, change: Callable[[Expr], Any]) -> dict[str, Any]:
+    return {
+        name: tuple(map(change, value)) if isinstance(value, tuple) else change(value)
+        for name, value in arguments.items()
+    }

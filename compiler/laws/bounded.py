@@ -5,10 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr, make
-from sojourn.compiler.laws.base import BadLaw, Law
-from sojourn.compiler.program import Arguments
+from sojourn.compiler.expressions.expr import Expr, make
+from sojourn.compiler.laws.base import Arguments, BadLaw, Law
+from sojourn.compiler.numerics.arrays import Floats
 
 
 def _decay(s: Expr, time: Expr) -> Expr:

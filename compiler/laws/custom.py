@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from sojourn.compiler.calculus import derivative
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr, T, walk
-from sojourn.compiler.laws.base import BadLaw, Law, first_time
-from sojourn.compiler.laws.breaks import BESIDE, MOST_BREAKS, breaks_of, tidy
-from sojourn.compiler.laws.tails import overflows, read, read_exactly
-from sojourn.compiler.program import Arguments
-from sojourn.compiler.quadrature import gauss_rule, integrate, panel_edges
+from sojourn.compiler.expressions.derivatives import derivative
+from sojourn.compiler.expressions.expr import Expr, T, walk
+from sojourn.compiler.laws.base import Arguments, BadLaw, Law, first_time
+from sojourn.compiler.laws.custom_breaks import BESIDE, MOST_BREAKS, breaks_of, tidy
+from sojourn.compiler.laws.custom_tails import overflows, read, read_exactly
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.quadrature import gauss_rule, integrate, panel_edges
 
 _SLACK = 1e-12
 _TINY = 1e-300

@@ -6,11 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr, constant, make
-from sojourn.compiler.laws.base import Law
-from sojourn.compiler.program import Arguments
-from sojourn.compiler.quadrature import gauss_rule
+from sojourn.compiler.expressions.expr import Expr, constant, make
+from sojourn.compiler.laws.base import Arguments, Law
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.quadrature import gauss_rule
 
 
 class Weibull(Law):

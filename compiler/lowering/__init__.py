@@ -4,21 +4,22 @@ from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
 
-from sojourn.compiler.arithmetic import Number
-from sojourn.compiler.expression import ZERO
+from sojourn.compiler.expressions.arithmetic import Number
+from sojourn.compiler.expressions.expr import ZERO
 from sojourn.compiler.lowering import activities, definitions, measures
 from sojourn.compiler.lowering.expressions import Lowering
-from sojourn.compiler.lowering.foresight import Foresight
 from sojourn.compiler.lowering.rules import Rules
 from sojourn.compiler.lowering.scope import Scope
+from sojourn.compiler.lowering.size_estimate import SizeEstimate
 from sojourn.compiler.lowering.states import check_kind, check_size, named_states
 from sojourn.compiler.lowering.trampoline import run
 from sojourn.compiler.lowering.usage import check_usage
 from sojourn.compiler.lowering.values import description
 from sojourn.compiler.program import Joint, Measure, Program, Variable
 from sojourn.dsl import syntax
-from sojourn.dsl.diagnostics import Report, printable
+from sojourn.dsl.diagnostics import Report
 from sojourn.dsl.limits import Limits
+from sojourn.dsl.wording import printable
 
 _UNROLLED_LATER = (syntax.Activity, syntax.Status, syntax.When, syntax.For, syntax.Measure)
 
@@ -39,15 +40,15 @@ def lower(
     if states:
         lowering.variables.append(Variable("state", 0, len(states) - 1, initial))
     defined: dict[str, Any] = {}
-    foresight = Foresight(lowering)
+    sizes = SizeEstimate(lowering)
     for kind in ("parameter", "variable", "derived value", "tag"):
         for name in scope.of_kind(kind):
             declared = scope.names[name]
             written = overrides.get(name, declared.statement)
-            foresight.check([written] if isinstance(written, syntax.Node) else [])
+            sizes.check([written] if isinstance(written, syntax.Node) else [])
             with report.catching():
                 defined[name] = run(definitions.named(lowering, declared.name))
-    foresight.check(s for s in tree.statements if isinstance(s, _UNROLLED_LATER))
+    sizes.check(s for s in tree.statements if isinstance(s, _UNROLLED_LATER))
     up = ZERO
     with report.catching():
         up = run(definitions.up(lowering, tree.span))

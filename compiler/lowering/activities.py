@@ -5,17 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from sojourn.compiler.expression import QUANTITY, STATE, Expr, T
+from sojourn.compiler.expressions.expr import QUANTITY, STATE, Expr, T
 from sojourn.compiler.laws import LAWS, Custom, Exponential
+from sojourn.compiler.laws.base import LawCall
 from sojourn.compiler.lowering import definitions, unrolling
 from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.trampoline import run
 from sojourn.compiler.lowering.values import TOP, Place, Vector, description, flatten, short
-from sojourn.compiler.program import Activity, Joint, LawCall
+from sojourn.compiler.program import Activity, Joint
 from sojourn.dsl import syntax
-from sojourn.dsl.diagnostics import did_you_mean, fault, listing
-from sojourn.dsl.numerals import decimal_comma
+from sojourn.dsl.diagnostics import fault
+from sojourn.dsl.parsing.number_mistakes import decimal_comma
 from sojourn.dsl.source import Span
+from sojourn.dsl.wording import did_you_mean, listing
 
 _JOINT_FORMS = {
     "downton": "activity (a, b) ~ downton(rate1 = 0.5, rate2 = 0.3, r = 0.4)",

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sojourn.compiler.arithmetic import Number, to_float
-from sojourn.compiler.expression import (
+from sojourn.compiler.expressions.arithmetic import Number, spoken, to_float
+from sojourn.compiler.expressions.expr import (
     QUANTITY,
     STATE,
     TIME,
@@ -16,14 +16,14 @@ from sojourn.compiler.expression import (
     variable,
     walk,
 )
-from sojourn.compiler.laws.checks import spoken
 from sojourn.compiler.lowering.scope import Scope
 from sojourn.compiler.lowering.trampoline import Task
 from sojourn.compiler.lowering.values import DEEPEST_LIST, Value, Vector, flatten, short
 from sojourn.compiler.program import Parameter, Variable
-from sojourn.dsl import lexer, syntax
+from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import LimitError, ModelError, Report, fault
 from sojourn.dsl.limits import Limits
+from sojourn.dsl.parsing import lexer
 from sojourn.dsl.source import Span
 
 NAMED_STATE = variable(0)

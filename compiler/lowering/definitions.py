@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from sojourn.compiler.arithmetic import Number, to_float
-from sojourn.compiler.expression import ONE, ZERO, Expr, make, parameter, variable
-from sojourn.compiler.laws.checks import spoken
+from sojourn.compiler.expressions.arithmetic import Number, spoken, to_float
+from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, make, parameter, variable
 from sojourn.compiler.lowering import unrolling
 from sojourn.compiler.lowering.context import NAMED_STATE
 from sojourn.compiler.lowering.scope import WORDS

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from sojourn.compiler.expression import QUANTITY, STATE, TIME, ZERO, Expr, make, truth
+from sojourn.compiler.expressions.expr import QUANTITY, STATE, TIME, ZERO, Expr, make, truth
 from sojourn.compiler.lowering import definitions, functions, measures
 from sojourn.compiler.lowering.context import Context
 from sojourn.compiler.lowering.trampoline import Task
 from sojourn.compiler.lowering.values import Place, Value, Vector, literal, pick, short, zipped
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import ModelError, fault
-from sojourn.dsl.numerals import decimal_comma
+from sojourn.dsl.parsing.number_mistakes import decimal_comma
 
 
 class Lowering(Context):

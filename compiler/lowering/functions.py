@@ -6,22 +6,15 @@ from itertools import product
 from math import prod
 from typing import TYPE_CHECKING, Any
 
-from sojourn.compiler.arithmetic import to_float
-from sojourn.compiler.expression import (
-    STATE,
-    UNDEFINED,
-    Expr,
-    constant,
-    make,
-    truth,
-    walk,
-)
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import STATE, UNDEFINED, Expr, constant, make, truth, walk
 from sojourn.compiler.laws import LAWS
 from sojourn.compiler.lowering import measures
 from sojourn.compiler.lowering.trampoline import Task
 from sojourn.compiler.lowering.values import Place, Vector, short
 from sojourn.dsl import syntax
-from sojourn.dsl.diagnostics import LimitError, ModelError, did_you_mean, fault, listing
+from sojourn.dsl.diagnostics import LimitError, ModelError, fault
+from sojourn.dsl.wording import did_you_mean, listing
 
 if TYPE_CHECKING:
     from sojourn.compiler.lowering.expressions import Lowering

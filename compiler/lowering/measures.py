@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sojourn.compiler import quantities
-from sojourn.compiler.expression import STATE, Expr, make, truth
+from sojourn.compiler.expressions import quantities
+from sojourn.compiler.expressions.expr import STATE, Expr, make, truth
 from sojourn.compiler.lowering import definitions, unrolling
 from sojourn.compiler.lowering.trampoline import Task
 from sojourn.compiler.lowering.values import Place, Value, already_reported, short

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sojourn.compiler.expression import (
+from sojourn.compiler.expressions.expr import (
     ONE,
     STATE,
     UNDEFINED,
@@ -18,6 +18,7 @@ from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.trampoline import run
 from sojourn.compiler.lowering.values import Place, already_reported, short
 from sojourn.compiler.program import Activity, Branch, Rule
+from sojourn.compiler.rule_faults import enabled_twice
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import ModelError, fault
 
@@ -201,16 +202,6 @@ class Rules:
                     state = list(self._scope.states)[rule.source]
                     with report.catching():
                         raise enabled_twice(first, rule, state)
-
-
-def enabled_twice(first: Rule, second: Rule, state: str) -> ModelError:
-    return fault(
-        second.timing_span,
-        f"'{second.text}' has two transitions in the state {state};"
-        f" the other is on line {first.span.line}",
-        "an activity ends in one way: use branches, as in -> {A: p, B: 1 - p},"
-        " or a second activity",
-    )
 
 
 def _branch(

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 from sojourn.compiler.lowering.values import already_reported
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Report, fault
+from sojourn.dsl.wording import with_article
 
 _Statement = TypeVar("_Statement", bound=syntax.Node)
 
@@ -132,7 +133,3 @@ class Scope:
             self._report.error(name.span, message, "rename one of the two, or remove it")
         else:
             self.measures[name.text] = statement
-
-
-def with_article(kind: str) -> str:
-    return f"an {kind}" if kind[0] in "aeiou" else f"a {kind}"

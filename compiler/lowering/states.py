@@ -3,9 +3,10 @@
 from sojourn.compiler.lowering.scope import Scope
 from sojourn.compiler.lowering.values import description
 from sojourn.compiler.program import NamedState
-from sojourn.dsl import lexer, syntax
+from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Report
 from sojourn.dsl.limits import Limits
+from sojourn.dsl.parsing import lexer
 
 
 def check_size(tree: syntax.File, limits: Limits) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sojourn.dsl.diagnostics import did_you_mean
+from sojourn.dsl.wording import did_you_mean
 
 _OTHER_NAMES = {
     ("mtsf", "the mean time to the first failure"): "mttff mtff mtfsf mttsf mttfsf mttdl mttfd"

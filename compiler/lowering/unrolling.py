@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sojourn.compiler.expression import ONE, STATE, ZERO, Expr, constant, make
+from sojourn.compiler.expressions.expr import ONE, STATE, ZERO, Expr, constant, make
 from sojourn.compiler.lowering import definitions
 from sojourn.compiler.lowering.trampoline import Task
 from sojourn.compiler.lowering.values import TOP, Place

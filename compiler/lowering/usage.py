@@ -6,7 +6,8 @@ from typing import Any
 from sojourn.compiler.lowering.scope import BUILT_IN, BUSY_MEASURES, WORDS, Scope
 from sojourn.compiler.lowering.synonyms import measure_hint
 from sojourn.dsl import syntax
-from sojourn.dsl.diagnostics import Report, did_you_mean
+from sojourn.dsl.diagnostics import Report
+from sojourn.dsl.wording import did_you_mean
 
 _DECLARE = {
     "state": "declare it, as in 'state {} up'",

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from sojourn.compiler.arithmetic import SMALLEST
-from sojourn.compiler.expression import Expr, constant, make
+from sojourn.compiler.expressions.expr import Expr, constant, make
+from sojourn.compiler.numerics.arrays import SMALLEST
 from sojourn.dsl import syntax
-from sojourn.dsl.diagnostics import ModelError, fault, printable
+from sojourn.dsl.diagnostics import ModelError, fault
+from sojourn.dsl.wording import printable
 
 RANGE_HINT = "numbers range from 1e-307 to 1e308; choose another unit"
 DEEPEST_LIST = 200

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
 
-from sojourn.dsl.diagnostics import Report, listing
+from sojourn.dsl.diagnostics import Report
 from sojourn.dsl.prism import nodes
 from sojourn.dsl.prism.modules import Budget, check_module, size
 from sojourn.dsl.syntax import Name
+from sojourn.dsl.wording import listing
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sojourn.dsl.diagnostics import Report, fault
-from sojourn.dsl.lexer import Lexeme, too_deep, too_many_terms
 from sojourn.dsl.limits import Limits
+from sojourn.dsl.parsing.lexer import Lexeme, too_deep, too_many_terms
 from sojourn.dsl.prism.nodes import Remarks
 from sojourn.dsl.source import Source, Span
 

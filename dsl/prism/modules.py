@@ -5,13 +5,14 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
-from sojourn.dsl.construction import names_in, renamed, unused
-from sojourn.dsl.diagnostics import Report, did_you_mean, fault, past_limit
+from sojourn.dsl.diagnostics import Report, fault, past_limit
+from sojourn.dsl.editing.construction import names_in, renamed, unused
 from sojourn.dsl.limits import Limits
 from sojourn.dsl.prism import nodes
 from sojourn.dsl.prism.nodes import Constant, Copy, Declaration, Formula, Module, Variable
 from sojourn.dsl.source import Span
 from sojourn.dsl.syntax import Name, Node, Reference
+from sojourn.dsl.wording import did_you_mean
 
 Named = Constant | Formula | nodes.Label | Variable
 _Has = TypeVar("_Has", bound=Named | Module | Copy)

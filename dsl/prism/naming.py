@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from sojourn.dsl.construction import name_like, names_in, unused
 from sojourn.dsl.diagnostics import Report
+from sojourn.dsl.editing.construction import name_like, names_in, unused
 from sojourn.dsl.prism import nodes
 from sojourn.dsl.prism.modules import Named, by_name, formulas_in_order
 from sojourn.dsl.syntax import RESERVED, Node

@@ -7,14 +7,15 @@ from typing import Any
 
 from lark import Lark, Token, UnexpectedToken
 
-from sojourn.dsl import tables
-from sojourn.dsl.diagnostics import ModelError, Report, did_you_mean, fault, listing
-from sojourn.dsl.lexer import Lexeme, too_deep
+from sojourn.dsl.diagnostics import ModelError, Report, fault
 from sojourn.dsl.limits import Limits
+from sojourn.dsl.parsing import lalr
+from sojourn.dsl.parsing.lexer import Lexeme, too_deep
 from sojourn.dsl.prism import lexer, nodes
-from sojourn.dsl.prism.builder import Builder
+from sojourn.dsl.prism.transformer import Transformer
 from sojourn.dsl.source import Source, Span
 from sojourn.dsl.syntax import Node
+from sojourn.dsl.wording import did_you_mean, listing
 
 _FORMS = {
     "const": "const double mu = 0.5;",
@@ -68,7 +69,9 @@ def parse_expression(source: Source, limits: Limits) -> Node:
 @cache
 def _parser() -> tuple[Lark, dict[str, str]]:
     """The parser, and the terminal that each keyword and symbol stands for."""
-    parser = tables.load("prism.lark", ["declaration", "member", "reward", "expression"], Builder())
+    parser = lalr.load(
+        "prism.lark", ["declaration", "member", "reward", "expression"], Transformer()
+    )
     return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
 
 

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import PurePath
 from typing import Any
 
-from sojourn.dsl import construction
 from sojourn.dsl import syntax as s
-from sojourn.dsl.construction import description, joined, renamed
-from sojourn.dsl.diagnostics import ModelError, Report, did_you_mean, fault, listing
+from sojourn.dsl.diagnostics import ModelError, Report, fault
+from sojourn.dsl.editing import construction
+from sojourn.dsl.editing.construction import description, joined, renamed
 from sojourn.dsl.limits import Limits
-from sojourn.dsl.parser import parse_expression
-from sojourn.dsl.prism import modules, nodes, parser, rules
+from sojourn.dsl.parsing.parser import parse_expression
+from sojourn.dsl.prism import modules, nodes, parser, to_rules
 from sojourn.dsl.prism.composition import Step, compose
 from sojourn.dsl.prism.naming import Naming
 from sojourn.dsl.source import Source, Span
+from sojourn.dsl.wording import did_you_mean, listing
 
 _Line = str | None | tuple[s.Node, str | None]
 """A comment, a blank line, or a statement with the comment after it."""
@@ -110,7 +111,7 @@ class _Layout:
         self._declarations, self._known = declarations, known
         process = compose(declarations, budget)
         self.naming = Naming(declarations, known, process, built_in)
-        self._measures = rules.Measures(process, self.naming)
+        self._measures = to_rules.Measures(process, self.naming)
         items = [d for d in modules.everything(declarations) if isinstance(d, nodes.Reward)]
         self._rewarded = {item.action.text for item in items if item.action}
         self._alone: dict[int, list[tuple[str, Step]]] = {}
@@ -189,7 +190,7 @@ class _Layout:
         if action and action not in self._said:
             yield from _change(action, name)
         self._said.update([action, *map(id, fresh)])
-        rule = renamed(rules.rule_of(step, None), self.naming.values)
+        rule = renamed(to_rules.rule_of(step, None), self.naming.values)
         if action or action in self._rewarded:
             rule = replace(rule, timing=replace(rule.timing, name=s.Name(name)))
         yield rule, "; ".join(filter(None, (part.command.remarks.after for part in step)))
@@ -204,7 +205,7 @@ class _Layout:
             term, counted = self._measures.term(item)
             term = renamed(term, naming.values)
             terms.append(
-                term if counted is None else rules.frequency(term, naming.actions[counted])
+                term if counted is None else to_rules.frequency(term, naming.actions[counted])
             )
         name, said = naming.measures[id(structure)], description(structure.remarks.after)
         if structure.name:

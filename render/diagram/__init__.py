@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from sojourn.compiler.chain import Chain
-from sojourn.compiler.evaluation import Integers
-from sojourn.compiler.graph import TooLarge, small_chain, state_graph
-from sojourn.compiler.labels import Labels, activity_names
+from sojourn.compiler.export.labels import Labels, activity_names
+from sojourn.compiler.export.state_graph import TooLargeToShow, small_chain, state_graph
 from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.numerics.arrays import Integers
+from sojourn.compiler.statespace.chain import Chain
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.render.diagram.arrangement import Arrangement, arrangements, clutter, more_like
 from sojourn.render.diagram.digraph import Diagram
-from sojourn.render.diagram.engine import layouts
-from sojourn.render.diagram.marks import Look, diagram_of
+from sojourn.render.diagram.dot_source import Look, diagram_of
+from sojourn.render.diagram.graphviz_process import layouts
 
 __all__ = ["Look", "model_diagram"]
 
@@ -69,8 +69,8 @@ def _nearest(chain: Chain, count: int) -> Integers:
     return np.asarray(np.sort(order[:count]))
 
 
-def _too_large(size: str) -> TooLarge:
-    return TooLarge(
+def _too_large(size: str) -> TooLargeToShow:
+    return TooLargeToShow(
         f"a diagram with {size} could not be read\n"
         "  hint: draw the states next to the start with --nearest 30, or make the model smaller"
         " with --set"

@@ -14,7 +14,7 @@ from typing import Any
 import networkx
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats
+from sojourn.compiler.numerics.arrays import Floats
 
 _PAGE = (470.0, 600.0)
 """The room for a figure on a page, in points."""

@@ -7,7 +7,7 @@ from typing import Any
 import graphviz
 
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.render.diagram.engine import run_graphviz
+from sojourn.render.diagram.graphviz_process import run_graphviz
 from sojourn.render.files import PathName, write_file
 
 FORMATS = ("svg", "png", "pdf", "dot")

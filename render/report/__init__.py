@@ -3,26 +3,27 @@
 import os
 from pathlib import PurePath
 
-from sojourn.dsl.diagnostics import SojournError, listing
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import listing
 from sojourn.render.files import PathName
-from sojourn.render.report import closed_forms, description, renewal, results
-from sojourn.render.report.blocks import Document, Omission
-from sojourn.render.report.html import html_document
-from sojourn.render.report.latex import latex_document
-from sojourn.runtime.analysis import Analysis
+from sojourn.render.formats.blocks import Document, Omission
+from sojourn.render.formats.html import html_document
+from sojourn.render.formats.latex import latex_document
+from sojourn.render.report import formula_sections, kernel_sections, model_sections, result_sections
+from sojourn.runtime.report_data import Analysis
 
 _FORMATS = {".html": "html", ".htm": "html", ".tex": "latex"}
 _SECTIONS = {
-    "Model": description.model_section,
-    "States": description.states_section,
-    "State diagram": description.diagram_section,
-    "Transition probabilities": renewal.probabilities_section,
-    "Mean sojourn times": renewal.sojourn_section,
-    "Renewal equations": renewal.equations_section,
-    "Closed forms": closed_forms.section,
-    "Numerical results": results.results_section,
-    "Curves": results.curves_section,
-    "Text of the model": description.text_section,
+    "Model": model_sections.model_section,
+    "States": model_sections.states_section,
+    "State diagram": model_sections.diagram_section,
+    "Transition probabilities": kernel_sections.probabilities_section,
+    "Mean sojourn times": kernel_sections.sojourn_section,
+    "Renewal equations": kernel_sections.equations_section,
+    "Closed forms": formula_sections.section,
+    "Numerical results": result_sections.results_section,
+    "Curves": result_sections.curves_section,
+    "Text of the model": model_sections.text_section,
 }
 
 

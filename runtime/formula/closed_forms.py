@@ -6,11 +6,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.compiler.expression import Expr
+from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.host import isolated
-from sojourn.runtime.display import displayed
 from sojourn.runtime.formula.notation import Sign, UnknownLaw
-from sojourn.runtime.result import key_for
+from sojourn.runtime.results.result import key_for
 
 
 @isolated
@@ -59,17 +58,21 @@ class ClosedForms(Mapping[str, Any]):
 
     def text(self, format: str = "text") -> str:
         """As `text`, `latex`, `json`, or `python` for a module that stands alone."""
-        return str(displayed("formula.formats.formulas_text", self, format))
+        from sojourn.render.views.formula_view import formulas_text
+
+        return formulas_text(self, format)
 
     def __repr__(self) -> str:
         return f"<ClosedForms of {self.model!r}: {', '.join(self)}>"
 
     def _repr_latex_(self) -> str:
-        return str(displayed("formula.formats.formulas_in_notebook", self))
+        from sojourn.render.views.formula_view import formulas_in_notebook
+
+        return formulas_in_notebook(self)
 
 
 def _converted(formula: Expr) -> Any:
-    from sojourn.runtime.formula.handover import to_sympy
+    from sojourn.runtime.formula.to_sympy import to_sympy
 
     return to_sympy(formula)
 

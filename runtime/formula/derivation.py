@@ -7,9 +7,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from itertools import count
 
-from sojourn.compiler import quantities
-from sojourn.compiler.classification import exact_process, in_stages
-from sojourn.compiler.expression import (
+from sojourn.compiler.expressions import quantities
+from sojourn.compiler.expressions.expr import (
     QUANTITIES,
     QUANTITY,
     Binder,
@@ -19,24 +18,25 @@ from sojourn.compiler.expression import (
     parameter,
     walk,
 )
+from sojourn.compiler.expressions.quantities import quantities_of
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.quantities import quantities_of
-from sojourn.compiler.reachability import components
-from sojourn.compiler.regeneration import NotRegenerative, Process, as_process
+from sojourn.compiler.numerics.digraphs import components
+from sojourn.compiler.regeneration.classification import exact_process, in_stages
+from sojourn.compiler.regeneration.process import NotRegenerative, Process, as_process
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.runtime.exact import stop_condition
-from sojourn.runtime.formula import renewal
-from sojourn.runtime.formula.checking import Point, check
-from sojourn.runtime.formula.field import Field, Ratio
-from sojourn.runtime.formula.layers import Layers
-from sojourn.runtime.formula.lifting import Lifter
+from sojourn.runtime.formula import renewal_equations
+from sojourn.runtime.formula.algebra.from_expr import Lifter
+from sojourn.runtime.formula.algebra.rational_functions import Field, Ratio
+from sojourn.runtime.formula.algebra.to_expr import shaped
+from sojourn.runtime.formula.generic_points import GenericPoints, explored
+from sojourn.runtime.formula.layered import Layers
 from sojourn.runtime.formula.notation import Notation
-from sojourn.runtime.formula.periods import Periods
-from sojourn.runtime.formula.points import Points, explored
 from sojourn.runtime.formula.refusals import NoFormula
 from sojourn.runtime.formula.request import Request
-from sojourn.runtime.formula.shaping import shaped
+from sojourn.runtime.formula.symbolic_kernel import SymbolicKernel
 from sojourn.runtime.formula.symbols import choose_symbols
+from sojourn.runtime.formula.verification import Point, check
 
 
 class Derivation:
@@ -49,7 +49,7 @@ class Derivation:
         self.unknown = {index: self.notation.law(activities[index]) for index in request.general}
         while True:
             self.symbols = choose_symbols(model, measures, request.keep, self.unknown, fixed)
-            points = Points(model, self.symbols, self.unknown)
+            points = GenericPoints(model, self.symbols, self.unknown)
             self._model, stuck = points.generic()
             if not stuck:
                 break
@@ -177,9 +177,9 @@ class Derivation:
 
     def _solve(self, until: Expr | None, group: list[Expr]) -> list[Ratio | None]:
         model, process = _process(self._model, until and Binder(self._model.values)(until))
-        periods = Periods(model, process, self._lift, self.unknown, self._s)
-        system = self.layers.renewal(periods) if self.layers else renewal.closed(periods)
-        values = renewal.solved(periods, system, group)
+        periods = SymbolicKernel(model, process, self._lift, self.unknown, self._s)
+        system = self.layers.renewal(periods) if self.layers else renewal_equations.closed(periods)
+        values = renewal_equations.solved(periods, system, group)
         self.notes += periods.notes
         if self.layers is None:
             return values

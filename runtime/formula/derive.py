@@ -5,14 +5,15 @@ from __future__ import annotations
 from contextlib import suppress
 from numbers import Integral
 
-from sojourn.compiler.arithmetic import to_float
-from sojourn.compiler.expression import ZERO, Expr, parameters_of, walk
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import ZERO, Expr, parameters_of, walk
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.progress import task
-from sojourn.dsl.diagnostics import SojournError, listing
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import listing
 from sojourn.runtime.formula.closed_forms import ClosedForms
 from sojourn.runtime.formula.derivation import Derivation
-from sojourn.runtime.formula.points import explored
+from sojourn.runtime.formula.generic_points import explored
 from sojourn.runtime.formula.refusals import NoFormula
 from sojourn.runtime.formula.request import (
     MOST_TERMS,
@@ -21,7 +22,7 @@ from sojourn.runtime.formula.request import (
     measures_asked,
     slots_kept,
 )
-from sojourn.runtime.selection import Names
+from sojourn.runtime.measure_names import Names
 
 
 def derive(

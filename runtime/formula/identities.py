@@ -2,8 +2,14 @@
 
 from collections.abc import Collection, Iterable
 
-from sojourn.compiler.expression import Expr
-from sojourn.runtime.formula.field import Field, Polynomial, Ratio, gathered, terms_of
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.runtime.formula.algebra.rational_functions import (
+    Field,
+    Polynomial,
+    Ratio,
+    gathered,
+    terms_of,
+)
 
 _MOST_TERMS = 3000
 

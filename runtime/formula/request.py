@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from sojourn.compiler.expression import Expr, parameters_of
+from sojourn.compiler.binding.overrides import find_name, parameter_name
+from sojourn.compiler.expressions.expr import Expr, parameters_of
 from sojourn.compiler.laws import Exponential
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.overrides import find_name, parameter_name
-from sojourn.dsl.diagnostics import SojournError, did_you_mean, listing
-from sojourn.runtime.selection import Names, named_measures, timeless_measures
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import did_you_mean, listing
+from sojourn.runtime.measure_names import Names, named_measures, timeless_measures
 
 MOST_TERMS = 20_000
 

@@ -6,8 +6,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.compiler.calculus import derivative
-from sojourn.compiler.expression import (
+from sojourn.compiler.expressions.derivatives import derivative
+from sojourn.compiler.expressions.expr import (
     QUANTITY,
     STATE,
     ZERO,
@@ -21,7 +21,8 @@ from sojourn.compiler.expression import (
 from sojourn.compiler.laws import Custom
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Activity, Program
-from sojourn.dsl.diagnostics import SojournError, listing
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import listing
 
 STEPS = frozenset({"<", "<=", "==", "!=", "and", "or", "not", "member", "floor", "ceil", "%"})
 _CORNERS = frozenset({"min", "max", "abs"})

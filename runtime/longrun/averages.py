@@ -7,30 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sojourn.compiler.arithmetic import EPSILON
-from sojourn.compiler.chain import Chain
-from sojourn.compiler.evaluation import Booleans, Floats, Integers
-from sojourn.compiler.expression import Expr
-from sojourn.compiler.kernel.periods import causes
-from sojourn.compiler.reachability import closed_classes, groups
-from sojourn.compiler.regeneration import Process
-from sojourn.dsl.diagnostics import listing
-from sojourn.runtime.estimate import Estimate
-from sojourn.runtime.longrun.elimination import underflow
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.kernel.integrated import rewards
+from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers, groups
+from sojourn.compiler.numerics.digraphs import closed_classes
+from sojourn.compiler.numerics.gth import underflow
+from sojourn.compiler.regeneration.process import Process
+from sojourn.compiler.statespace.chain import Chain
+from sojourn.dsl.wording import listing
 from sojourn.runtime.longrun.embedded import Embedded, with_kernel_error
+from sojourn.runtime.results.estimate import Estimate
 
 if TYPE_CHECKING:
-    from sojourn.runtime.longrun.implicit import Implicit
-
-
-def rewards(process: Process, quantity: Expr) -> Floats:
-    """What a unit of time in each state, and then a firing of each slot, adds to a quantity."""
-    chain = process.chain
-    columns = chain.size + int(process.first_slot[-1])
-    if quantity.op == "average":
-        return np.pad(chain.values(quantity.args[0]), (0, columns - chain.size))
-    counted = chain.counted(quantity)
-    return np.bincount(causes(process)[counted], chain.weight[counted], columns).astype(float)
+    from sojourn.runtime.longrun.matrix_free import MatrixFree
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +52,7 @@ def long_run(process: Process) -> Averages:
     return Averages(process, value, error, _notes(chain, classes))
 
 
-def _solve(embedded: Embedded | Implicit, state_classes: Integers) -> tuple[Floats, Floats]:
+def _solve(embedded: Embedded | MatrixFree, state_classes: Integers) -> tuple[Floats, Floats]:
     classes, inside = embedded.surviving(state_classes[embedded.entries])
     shares, share_errors = _absorption(embedded, classes, inside)
     weights, errors = (classes >= 0).astype(float), np.zeros(len(classes))
@@ -96,7 +85,7 @@ def _sums(labels: Integers, values: Floats) -> Floats:
 
 
 def _absorption(
-    embedded: Embedded | Implicit, classes: Integers, inside: Booleans
+    embedded: Embedded | MatrixFree, classes: Integers, inside: Booleans
 ) -> tuple[Floats, Floats]:
     """The chance of ending in each closed class, and its error."""
     if classes.max() == 0:

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.evaluation import Booleans, Floats, Integers
-from sojourn.compiler.kernel.periods import Periods, kernel_seconds, periods_of
-from sojourn.compiler.reachability import closed_classes, reachable
-from sojourn.compiler.regeneration import Process
+from sojourn.compiler.kernel.integrated import IntegratedKernel, kernel_seconds, periods_of
+from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
+from sojourn.compiler.numerics.digraphs import closed_classes, reachable
+from sojourn.compiler.numerics.gth import underflow
+from sojourn.compiler.regeneration.process import Process
 from sojourn.dsl.diagnostics import SolveError
-from sojourn.runtime.longrun.elimination import underflow
-from sojourn.runtime.longrun.stationary import stationary
+from sojourn.runtime.stationary.choice import stationary
 
 if TYPE_CHECKING:
-    from sojourn.runtime.longrun.implicit import Implicit
+    from sojourn.runtime.longrun.matrix_free import MatrixFree
 
 _CLOSE_ENOUGH = 1e-11
 _LEAST_IMPLICIT = 500
@@ -37,7 +37,7 @@ class Embedded:
     """The number of states."""
 
     @classmethod
-    def of(cls, process: Process, periods: Periods | None) -> Embedded:
+    def of(cls, process: Process, periods: IntegratedKernel | None) -> Embedded:
         chain = process.chain
         if periods is None:
             return cls(chain.graph, np.arange(chain.size), chain.initial, None, chain.size)
@@ -105,7 +105,7 @@ class Embedded:
         return visits, error
 
 
-Solve = Callable[["Embedded | Implicit"], tuple[Floats, Floats]]
+Solve = Callable[["Embedded | MatrixFree"], tuple[Floats, Floats]]
 
 
 def with_kernel_error(process: Process, solve: Solve) -> tuple[Floats, Floats]:
@@ -114,9 +114,9 @@ def with_kernel_error(process: Process, solve: Solve) -> tuple[Floats, Floats]:
         return solve(Embedded.of(process, None))
     if process.chain.size < _LEAST_IMPLICIT or (seconds := kernel_seconds(process)) < 1:
         return _with_kernel(process, solve)
-    from sojourn.runtime.longrun.implicit import Implicit
+    from sojourn.runtime.longrun.matrix_free import MatrixFree
 
-    implicit = Implicit(process)
+    implicit = MatrixFree(process)
     ways = [lambda: _with_kernel(process, solve), lambda: solve(implicit)]
     if implicit.seconds < 3 * seconds:
         ways.reverse()

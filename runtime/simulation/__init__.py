@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr
+from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.model import CompiledModel
-from sojourn.runtime.curve import Curve
-from sojourn.runtime.result import Result
-from sojourn.runtime.simulation.control import estimate
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.runtime.results.curve import Curve
+from sojourn.runtime.results.result import Result
 from sojourn.runtime.simulation.options import read_options
-from sojourn.runtime.simulation.shares import later
+from sojourn.runtime.simulation.state_probabilities import later
+from sojourn.runtime.simulation.stopping import estimate
 
 __all__ = ["simulate", "simulate_curve"]
 

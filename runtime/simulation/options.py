@@ -9,8 +9,9 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
-from sojourn.dsl.diagnostics import SojournError, did_you_mean, listing
-from sojourn.runtime.simulation.user_laws import Laws
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import did_you_mean, listing
+from sojourn.runtime.simulation.engine.user_laws import Laws
 
 PRECISION = 1e-3
 BUDGET = 10**8

@@ -12,18 +12,19 @@ from itertools import pairwise, permutations
 
 import numpy as np
 
-from sojourn.compiler.arithmetic import from_float
-from sojourn.compiler.evaluation import Booleans, Evaluator, Floats
-from sojourn.compiler.expression import ZERO, Expr, T, constant, make, parameter, substitute
+from sojourn.compiler.expressions.arithmetic import from_float
+from sojourn.compiler.expressions.evaluation import Evaluator
+from sojourn.compiler.expressions.expr import ZERO, Expr, T, constant, make, parameter, substitute
+from sojourn.compiler.expressions.quantities import TIMED, quantities_of
 from sojourn.compiler.laws.bounded import Empirical
-from sojourn.compiler.laws.breaks import breaks_of, tidy
+from sojourn.compiler.laws.custom_breaks import breaks_of, tidy
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.quantities import TIMED, quantities_of
+from sojourn.compiler.numerics.arrays import Booleans, Floats
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.runtime.studies.batch.values import Varying, parts_of
-from sojourn.runtime.studies.intervals import Interval
-from sojourn.runtime.studies.knobs import system_of
-from sojourn.runtime.studies.question import Question
+from sojourn.runtime.batch.parameter_values import Varying, parts_of
+from sojourn.runtime.studies.bounds import Interval
+from sojourn.runtime.studies.factors import system_of
+from sojourn.runtime.studies.request import StudyRequest
 
 BESIDE = 1e-10
 """Relative distance of a break's sides: beyond any solver's rounding, yet the same in print."""
@@ -50,17 +51,17 @@ def sides_of(x: Floats, interval: Interval) -> Floats:
 
 
 def breaks_along(
-    question: Question, point: Sequence[float], index: int, interval: Interval, most: int
+    request: StudyRequest, point: Sequence[float], index: int, interval: Interval, most: int
 ) -> list[Breaks]:
-    """As the knob with that index moves through its interval, and the others stay at `point`."""
+    """As the factor with that index moves through its interval, and the others stay at `point`."""
     inside = interval.even(4)[1]
     try:
-        model = question.bound([*point[:index], inside, *point[index + 1 :]])
+        model = request.bound([*point[:index], inside, *point[index + 1 :]])
     except SojournError:
         return []
-    slot, grid = question.knobs[index].slot, interval.cover(65, 4, 9)
+    slot, grid = request.factors[index].slot, interval.cover(65, 4, 9)
     varying = Varying(model, {slot})
-    measures = list(map(varying, question.wanted(model.symbolic).values()))
+    measures = list(map(varying, request.wanted(model.symbolic).values()))
     delays = {i: list(map(varying, own)) for i, own in fixed_times(model).items()}
     kinds = list(dict.fromkeys(delay for own in delays.values() for delay in own))
     ties = [make("<", *pair) for pair in permutations(kinds, 2)] if len(kinds) < _MOST_TIES else []

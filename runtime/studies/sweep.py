@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Integers
 from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.numerics.arrays import Integers
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.runtime.selection import Names
-from sojourn.runtime.studies.knobs import descriptions, knobs_of, spoken_point, with_time
-from sojourn.runtime.studies.outcomes import Failure, Sweep, SweepInterrupted
-from sojourn.runtime.studies.points import Answers, PointSolver, widest
-from sojourn.runtime.studies.question import Question, named
+from sojourn.runtime.measure_names import Names
+from sojourn.runtime.results.studies import Failure, Sweep, SweepInterrupted
+from sojourn.runtime.studies.factors import descriptions, factors_of, spoken_point, with_time
+from sojourn.runtime.studies.point_solver import Answers, PointSolver, widest
+from sojourn.runtime.studies.request import StudyRequest, named
 
 _MOST_NOTES = 12
 
@@ -31,7 +31,7 @@ def sweep(
     if not isinstance(over, Mapping) or not over:
         raise SojournError('give the values to sweep over, such as {"lambda": [0.01, 0.02]}')
     model = with_time(model, over)
-    knobs = knobs_of(model, over)
+    factors = factors_of(model, over)
     names = tuple(named(measures, model.symbolic))
     axes = _axes(over, model.limits.points)
     shape = tuple(map(len, axes.values()))
@@ -49,7 +49,7 @@ def sweep(
             method=widest(answers.methods),
             notes=_notes(answers, axes),
             seed=options["seed"] if "simulation" in answers.methods else None,
-            descriptions=descriptions(knobs),
+            descriptions=descriptions(factors),
             over=axes,
             finished=answers.done.reshape(shape),
             failures=failures,
@@ -57,7 +57,7 @@ def sweep(
             _errors=dict(zip(names, answers.errors.reshape(-1, *shape), strict=True)),
         )
 
-    solver = PointSolver(Question(model, knobs, partial(named, names), options), executor)
+    solver = PointSolver(StudyRequest(model, factors, partial(named, names), options), executor)
     answers = Answers.blank(len(names), math.prod(shape))
     try:
         solver.fill(answers, columns_at)

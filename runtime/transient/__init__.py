@@ -4,23 +4,23 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.expression import Expr
-from sojourn.compiler.regeneration import Process
-from sojourn.runtime.estimate import Estimate
-from sojourn.runtime.transient.question import Question
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.regeneration.process import Process
+from sojourn.runtime.results.estimate import Estimate
+from sojourn.runtime.transient.problem import TransientProblem
 
 
 def over_time(process: Process, quantities: Sequence[Expr], times: Floats) -> list[Estimate]:
     """For each `at` or `total` quantity, its values at all these times."""
     distinct, place = np.unique(times, return_inverse=True)
-    question = Question.of(process, quantities, distinct)
+    problem = TransientProblem.of(process, quantities, distinct)
     if process.clocks.regime.any():
-        from sojourn.runtime.transient.renewal import solve_renewal as solver
+        from sojourn.runtime.transient.renewal.solve import solve_renewal as solver
     else:
         from sojourn.runtime.transient.markov import solve_markov as solver
-    value, error = solver(question)
-    low, high = question.bounds()
+    value, error = solver(problem)
+    low, high = problem.bounds()
     value = np.clip(value, low, high)
     estimates = []
     for column in range(len(quantities)):

@@ -5,36 +5,35 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.arithmetic import EPSILON
-from sojourn.compiler.evaluation import Floats
-from sojourn.runtime.transient.question import Question
+from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.runtime.transient.problem import TransientProblem
 from sojourn.runtime.transient.uniformisation import uniformise, uniformised
 
 _MOST_DENSE = 3000
 _SERIES_TERMS = 20
 
 
-def solve_markov(question: Question) -> tuple[Floats, Floats]:
-    chain, times = question.process.chain, question.times
+def solve_markov(problem: TransientProblem) -> tuple[Floats, Floats]:
+    chain, times = problem.process.chain, problem.times
     step, speed = uniformised(chain)
     steps = speed * min(float(times[-1]), 1e300 / speed) + 50
     squaring = chain.size**2 * (chain.size + 4 * len(times)) * (np.log2(steps) + 10)
     stepping = 40 * steps * (step.nnz + 5000) + 2e6 * len(times)
     if chain.size > _MOST_DENSE or (chain.size > 100 and stepping < squaring):
-        return uniformise(question, step, speed)
-    return _by_squaring(question, sparse.csr_array(step.T), speed)
+        return uniformise(problem, step, speed)
+    return _by_squaring(problem, sparse.csr_array(step.T), speed)
 
 
-def _by_squaring(question: Question, step: Any, speed: float) -> tuple[Floats, Floats]:
+def _by_squaring(problem: TransientProblem, step: Any, speed: float) -> tuple[Floats, Floats]:
     """A time is a short rest plus powers of two, and each power has its transition matrix.
 
     No term is negative, and rows are scaled back to 1, so every probability keeps its relative
     accuracy however stiff the chain or long the time.
     """
-    times, size = question.times, step.shape[0]
-    rewards = np.concatenate([question.rewards, np.abs(question.rewards)], axis=1)
+    times, size = problem.times, step.shape[0]
+    rewards = np.concatenate([problem.rewards, np.abs(problem.rewards)], axis=1)
     span = 2.0 ** -int(np.ceil(np.log2(speed)))
-    start = np.eye(1, size, question.process.chain.initial)
+    start = np.eye(1, size, problem.process.chain.initial)
     matrix, gain = _short(step, speed, np.eye(size), np.full(size, span), rewards)
     levels: list[tuple[float, Floats, Floats]] = []
     while span <= times[-1]:
@@ -53,10 +52,10 @@ def _by_squaring(question: Question, step: Any, speed: float) -> tuple[Floats, F
             has = np.fmod(times[rows], 2 * span_now) >= span_now
             total[has] += vectors[has] @ gain
             vectors[has] = vectors[has] @ matrix
-        found[rows] = np.where(np.tile(question.summed, 2), total, vectors @ rewards)
+        found[rows] = np.where(np.tile(problem.summed, 2), total, vectors @ rewards)
     value, magnitude = np.split(found, 2, axis=1)
     # A value that has decayed to exp(-x) has its rate's rounding error multiplied by x.
-    largest = np.abs(question.rewards).max(axis=0) * question.spans()
+    largest = np.abs(problem.rewards).max(axis=0) * problem.spans()
     decay = np.log(np.maximum(largest, 1e-300)) - np.log(np.maximum(magnitude, 1e-300))
     error = EPSILON * (32 + 4 * len(levels) + size / 4) * (1 + np.abs(decay)) * magnitude
     return value, error + 1e-300 * (magnitude < 1e-290) * (largest > 0) * (times[:, None] > 0)

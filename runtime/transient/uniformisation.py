@@ -12,14 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler import progress
-from sojourn.compiler.arithmetic import EPSILON
-from sojourn.compiler.chain import Chain
-from sojourn.compiler.evaluation import Floats
-from sojourn.compiler.poisson import poisson, reach
+from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.csr import without_diagonal
+from sojourn.compiler.numerics.poisson import poisson, reach
+from sojourn.compiler.statespace.chain import Chain
 from sojourn.runtime.longrun.averages import Averages, long_run
-from sojourn.runtime.longrun.jumps import without_diagonal
-from sojourn.runtime.longrun.passage import mean_time
-from sojourn.runtime.transient.question import OutOfReach, Question
+from sojourn.runtime.longrun.first_passage import mean_time
+from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 
 _TAIL = 1e-11
 _SETTLED = 2e-10
@@ -41,8 +40,8 @@ def uniformised(chain: Chain) -> tuple[Any, float]:
     return step.T.tocsr(), speed
 
 
-def uniformise(question: Question, step: Any, speed: float) -> tuple[Floats, Floats]:
-    walk, times = _Walk(question, step, speed), question.times
+def uniformise(problem: TransientProblem, step: Any, speed: float) -> tuple[Floats, Floats]:
+    walk, times = _Walk(problem, step, speed), problem.times
     last, later = float(times[-1]), None
     needed, look = reach(min(speed * last, 1e18), 6), _FIRST_LOOK
     with progress.task("Stepping through time", needed if needed < 1e7 else None) as advance:
@@ -56,20 +55,20 @@ def uniformise(question: Question, step: Any, speed: float) -> tuple[Floats, Flo
     count, delays = len(early) - 1, times[len(early) - 1 :, None] - last
     ends = later(value[-1], total[-1], delays) if later else (value[-1:], total[-1:])
     found = np.where(
-        question.summed, np.vstack([total[:-1], ends[1]]), np.vstack([value[:-1], ends[0]])
+        problem.summed, np.vstack([total[:-1], ends[1]]), np.vstack([value[:-1], ends[0]])
     )
-    errors = np.where(question.summed, total_error, error)[np.minimum(np.arange(len(times)), count)]
+    errors = np.where(problem.summed, total_error, error)[np.minimum(np.arange(len(times)), count)]
     if later:
-        errors[count:] = walk.doubt(found[count:], question.spans()[count:])
+        errors[count:] = walk.doubt(found[count:], problem.spans()[count:])
     return found, errors
 
 
 class _Walk:
     """The discrete chain, with the mean reward after each of its steps."""
 
-    def __init__(self, question: Question, step: Any, speed: float) -> None:
-        self._question, self._step, self._speed = question, step, speed
-        self._process, self._rewards = question.process, np.ascontiguousarray(question.rewards.T)
+    def __init__(self, problem: TransientProblem, step: Any, speed: float) -> None:
+        self._problem, self._step, self._speed = problem, step, speed
+        self._process, self._rewards = problem.process, np.ascontiguousarray(problem.rewards.T)
         self._vector = np.eye(1, step.shape[0], self._process.chain.initial)[0]
         self._gains = [self._rewards @ self._vector]
 
@@ -98,7 +97,7 @@ class _Walk:
             self.extend(count, advance)
             value, total = self._mix(means[:, 0])
             size = np.abs(
-                np.where(self._question.summed, total / np.maximum(times, 1e-300)[:, None], value)
+                np.where(self._problem.summed, total / np.maximum(times, 1e-300)[:, None], value)
             )
             # A value that is still zero may lie farther than the steps have gone.
             allowed = np.where(size > 0, np.maximum(_TAIL * size, 1e-300), np.nan)

@@ -9,7 +9,7 @@ from sojourn.cli.lsp.analysis import TOO_LARGE, Analysis
 from sojourn.cli.lsp.completion import complete
 from sojourn.cli.lsp.hover import explain
 from sojourn.compiler.lowering import functions, measures, scope
-from sojourn.dsl import roles
+from sojourn.dsl.editing import token_roles
 
 LISTED = """\
 param λ = 1 / 100 "failures per hour"
@@ -188,4 +188,8 @@ def test_the_glossary_is_complete():
     assert set(glossary.MEASURES) == {*scope.BUILT_IN, *scope.BUSY_MEASURES}
     assert set(glossary.FUNCTIONS) == set(functions.FUNCTIONS)
     assert set(glossary.MEASURE_FUNCTIONS) == set(measures.FUNCTIONS)
-    assert set(glossary.KEYWORDS) >= {*roles.STATEMENTS, *roles.FLAGS, *roles.TRIGGERS}
+    assert set(glossary.KEYWORDS) >= {
+        *token_roles.STATEMENTS,
+        *token_roles.FLAGS,
+        *token_roles.TRIGGERS,
+    }

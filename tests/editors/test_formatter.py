@@ -7,9 +7,10 @@ import pytest
 from support import ROOT
 
 import sojourn
-from sojourn.dsl import formatter, parse, syntax
-from sojourn.dsl.formatter import formatted
-from sojourn.dsl.roles import lines_of
+from sojourn.dsl import parse, syntax
+from sojourn.dsl.editing import formatter
+from sojourn.dsl.editing.formatter import formatted
+from sojourn.dsl.editing.token_roles import lines_of
 from sojourn.dsl.source import Source
 
 MODELS = sorted(ROOT.glob("models/*/*.rel"))

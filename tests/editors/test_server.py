@@ -13,7 +13,7 @@ from support import COMMAND, cli
 
 from sojourn.cli.commands import lsp as lsp_command
 from sojourn.cli.lsp.positions import Positions
-from sojourn.dsl.offsets import TypedText
+from sojourn.dsl.editing.offsets import TypedText
 from sojourn.dsl.source import Span
 
 MODEL = """\

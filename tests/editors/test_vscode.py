@@ -9,7 +9,7 @@ import pytest
 from support import ROOT
 
 from sojourn.compiler.lowering.scope import BUILT_IN
-from sojourn.dsl.roles import lines_of
+from sojourn.dsl.editing.token_roles import lines_of
 from sojourn.dsl.source import Source
 
 FOLDER = ROOT / "editors" / "vscode"

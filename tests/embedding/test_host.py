@@ -16,8 +16,8 @@ from support import close
 
 import sojourn
 from sojourn import compiler, dsl, runtime
-from sojourn.render.figures import figure_bytes
-from sojourn.runtime.background import in_background
+from sojourn.render.plots.figures import figure_bytes
+from sojourn.runtime.parallel.background import in_background
 
 TEXT = """
 model "Pump 泵, $5 & 10%_"

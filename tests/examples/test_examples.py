@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar
 from support import ROOT, close, covers
 
 import sojourn
-from sojourn.dsl.formatter import formatted
+from sojourn.dsl.editing.formatter import formatted
 
 YEAR = 8760
 

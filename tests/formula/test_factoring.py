@@ -2,7 +2,7 @@
 
 from flint import fmpz_mpoly_ctx
 
-from sojourn.runtime.formula.factoring import factored
+from sojourn.runtime.formula.algebra.rational_functions import factored
 
 
 def test_large_coefficients():

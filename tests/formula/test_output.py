@@ -14,7 +14,7 @@ from paper_values import REFERENCE
 from support import cli, close
 
 import sojourn
-from sojourn.dsl.parser import parse_expression
+from sojourn.dsl.parsing.parser import parse_expression
 
 AWKWARD = """
 model "\\" \\\\end{document} % $x_"

@@ -136,7 +136,7 @@ def main():
 
     def run(data):
         with suppress(sojourn.ModelError):
-            exercise(sojourn.dsl.decoding.decode(data, "<text>"))
+            exercise(sojourn.dsl.parsing.decoding.decode(data, "<text>"))
 
     warnings.simplefilter("error", RuntimeWarning)
     corpus = Path(tempfile.mkdtemp(prefix="sojourn-corpus-"))

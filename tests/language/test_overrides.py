@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.compiler.phase_type import expand
+from sojourn.compiler.regeneration.phase_type import expand
 
 TEXT = """
 param λ1 = 0.5

@@ -6,8 +6,9 @@ import pickle
 import pytest
 
 import sojourn
-from sojourn.dsl import parse, syntax, tables
-from sojourn.dsl.parser import parse_expression
+from sojourn.dsl import parse, syntax
+from sojourn.dsl.parsing import lalr
+from sojourn.dsl.parsing.parser import parse_expression
 
 CANONICAL = r"""
 model "A \"quoted\" title with a # and a \\"
@@ -105,13 +106,13 @@ def test_recovery_reports_every_stage_at_once_and_nothing_that_follows():
 @pytest.mark.parametrize("cache", ["absent", "damaged", "unwritable"])
 def test_the_parser_is_built_whatever_the_state_of_its_cache(cache, tmp_path, monkeypatch, capsys):
     (tmp_path / "tiny.lark").write_text('start: "a"')
-    monkeypatch.setattr(tables.resources, "files", lambda _: tmp_path)
-    monkeypatch.setattr(tables, "__file__", str(tmp_path / "tables.py"))
+    monkeypatch.setattr(lalr.resources, "files", lambda _: tmp_path)
+    monkeypatch.setattr(lalr, "__file__", str(tmp_path / "tables.py"))
     if cache == "unwritable":
         (tmp_path / "__pycache__").touch()
     if cache == "damaged":
-        tables.load("tiny.lark", ["start"], None)
+        lalr.load("tiny.lark", ["start"], None)
         (stored,) = (tmp_path / "__pycache__").iterdir()
         stored.write_bytes(stored.read_bytes()[:100])
-    assert tables.load("tiny.lark", ["start"], None).parse_interactive("").accepts() == {"A"}
+    assert lalr.load("tiny.lark", ["start"], None).parse_interactive("").accepts() == {"A"}
     assert capsys.readouterr() == ("", "")

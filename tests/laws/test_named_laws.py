@@ -9,8 +9,8 @@ import pytest
 from support import close
 
 import sojourn
-from sojourn.compiler.arithmetic import to_float
-from sojourn.compiler.expression import Binder, constant
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import Binder, constant
 from sojourn.compiler.laws import LAWS
 
 mp = mpmath.mp.clone()

@@ -10,8 +10,8 @@ import pytest
 from support import cli, close, covers
 
 import sojourn
-from sojourn.compiler.expression import constant, make, variable
-from sojourn.runtime.estimate import Estimate, combine
+from sojourn.compiler.expressions.expr import constant, make, variable
+from sojourn.runtime.results.estimate import Estimate, combine
 
 DISKS = """
 param lam = 1e-8

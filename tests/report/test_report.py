@@ -13,7 +13,7 @@ from support import cli, close
 
 import sojourn
 from sojourn.dsl.printer import quote
-from sojourn.render.report import tex
+from sojourn.render.formats import latex_text
 
 SECTIONS = [
     "Model",
@@ -215,7 +215,7 @@ def test_latex_is_ascii_and_holds_no_command_of_the_model(latex):
     ],
 )
 def test_text_in_latex(plain, escaped):
-    assert tex.text(plain) == escaped
+    assert latex_text.text(plain) == escaped
 
 
 @needs_latex

@@ -6,10 +6,10 @@ import pytest
 from scipy import sparse
 
 import sojourn
-from sojourn.compiler.kernel import squaring, subordinated
-from sojourn.compiler.kernel.polynomial import Polynomials
-from sojourn.compiler.kernel.series import Uniformised
-from sojourn.compiler.kernel.tail import fit_tail
+from sojourn.compiler.kernel import by_squaring, subordinated
+from sojourn.compiler.kernel.by_tail_fit import fit_tail
+from sojourn.compiler.kernel.by_uniformisation import Uniformised
+from sojourn.compiler.numerics.matrix_polynomials import Polynomials
 
 
 def law_of(text):
@@ -82,7 +82,7 @@ def test_the_tail_of_a_chain_with_cycles_agrees_with_squaring():
     plan._try_tail()
     assert plan._tail
     value, error = kernels(plan.blocks(), size)
-    other, doubt = squaring.by_squaring(laws, rates, leak, starts)
+    other, doubt = by_squaring.by_squaring(laws, rates, leak, starts)
     assert (np.abs(value - other) <= error + doubt).all()
     assert (error < 1e-10 * value).all()
 

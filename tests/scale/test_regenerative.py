@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.compiler.classification import exact_process, in_stages
+from sojourn.compiler.regeneration.classification import exact_process, in_stages
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.runtime.exact import Exact
-from sojourn.runtime.longrun import embedded, implicit
+from sojourn.runtime.longrun import embedded, matrix_free
 
 QUEUE = """
 activity repair ~ deterministic(1)
@@ -96,7 +96,7 @@ def test_the_series_grows_for_a_heavy_tail(request):
 
 def test_the_kernel_takes_over_when_iteration_stalls(monkeypatch):
     monkeypatch.setattr(embedded, "kernel_seconds", lambda process: np.inf)
-    monkeypatch.setattr(implicit, "by_iteration", lambda *_: None)
+    monkeypatch.setattr(matrix_free, "by_iteration", lambda *_: None)
     result = sojourn.loads(QUEUE.format(n=600, k=5, load=0.5)).solve(["unavailability"])
     assert result["unavailability"] == pytest.approx(beyond(0.5, 5), rel=1e-11, abs=0)
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.compiler import compile_model, moves, progress, state_space
+from sojourn.compiler import compile_model, progress
+from sojourn.compiler.statespace import dynamics, explore
 from sojourn.dsl import parse
 from sojourn.dsl.limits import Limits
 
@@ -56,8 +57,8 @@ def chain_of(text, **limits):
     [(LINE, 30001, 60000), (LADDER, 27003, 27002), (GAP, 5001, 5000), (ISLAND, 5001, 5000)],
 )
 def test_deep_chains_take_few_batches(text, states, edges, monkeypatch):
-    calls, original = [], moves.Dynamics.moves
-    monkeypatch.setattr(moves.Dynamics, "moves", lambda *a: calls.append(1) or original(*a))
+    calls, original = [], dynamics.Dynamics.moves
+    monkeypatch.setattr(dynamics.Dynamics, "moves", lambda *a: calls.append(1) or original(*a))
     chain = chain_of(text)
     assert (chain.size, len(chain.arc)) == (states, edges)
     assert len(calls) < 400
@@ -96,7 +97,7 @@ def test_running_out_of_memory_is_a_refusal(monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(state_space, "_connect", exhausted)
+    monkeypatch.setattr(explore, "_connect", exhausted)
     with pytest.raises(sojourn.ModelError, match="memory at hand: at least 30,001"):
         chain_of(LINE)
 

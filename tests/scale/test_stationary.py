@@ -6,18 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from sojourn.compiler.numerics.csr import jump_chain
 from sojourn.dsl.diagnostics import SolveError
-from sojourn.runtime.longrun import aggregation, dissection, iteration, stationary, sweeps
-from sojourn.runtime.longrun.jumps import jump_chain
+from sojourn.runtime.stationary import aggregation, choice, gauss_seidel, krylov, nested_dissection
 
 _spec = importlib.util.spec_from_file_location("chains", Path(__file__).with_name("chains.py"))
 chains = importlib.util.module_from_spec(_spec)
 _spec.loader.exec_module(chains)
 
 METHODS = {
-    "elimination": lambda jumps: stationary._eliminated(jumps, 1e12),
-    "iteration": lambda jumps: iteration.by_iteration(sweeps.Sweeps(jumps), 0),
-    "aggregation": lambda jumps: aggregation.by_aggregation(jumps, sweeps.Sweeps(jumps), 0),
+    "elimination": lambda jumps: choice._eliminated(jumps, 1e12),
+    "iteration": lambda jumps: krylov.by_iteration(gauss_seidel.Sweeps(jumps), 0),
+    "aggregation": lambda jumps: aggregation.by_aggregation(jumps, gauss_seidel.Sweeps(jumps), 0),
 }
 
 SHAPES = {
@@ -33,7 +33,7 @@ SHAPES = {
 def solved(method, rates):
     jumps, speed = jump_chain(rates)
     found = METHODS[method](jumps)
-    return found and stationary.shares(*found, speed)
+    return found and choice.shares(*found, speed)
 
 
 def assert_covers(found, expected, tolerance=None):
@@ -46,8 +46,8 @@ def assert_covers(found, expected, tolerance=None):
 @pytest.mark.parametrize("decades", [1, 6, 14])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_no_method_claims_more_than_it_has(shape, decades, monkeypatch):
-    monkeypatch.setattr(dissection, "_NARROW_BAND", 20)
-    monkeypatch.setattr(dissection, "_LEAF", 24)
+    monkeypatch.setattr(nested_dissection, "_NARROW_BAND", 20)
+    monkeypatch.setattr(nested_dissection, "_LEAF", 24)
     monkeypatch.setattr(aggregation, "_COARSEST", 24)
     rates = SHAPES[shape](decades, np.random.default_rng(decades))
     expected = chains.textbook(rates)
@@ -75,13 +75,13 @@ def test_a_well_behind_a_high_ridge_is_not_missed(method):
 def test_shares_that_fall_far_below_floating_point(peak, width):
     logs = np.repeat(-2.0 * np.abs(np.arange(3000) - peak), width)
     rates, expected = chains.reversible((3000, width), logs)
-    assert_covers(stationary.stationary(rates), expected, 1e-12)
+    assert_covers(choice.stationary(rates), expected, 1e-12)
 
 
 def test_two_wells_that_floating_point_cannot_compare_are_refused():
     along = np.interp(np.arange(3000), [0, 1500, 2999], [0, -3000, 0])
     with pytest.raises(SolveError, match="floating point"):
-        stationary.stationary(chains.reversible((3000,), along)[0])
+        choice.stationary(chains.reversible((3000,), along)[0])
 
 
 def test_iteration_keeps_the_digits_of_tiny_shares():
@@ -91,7 +91,7 @@ def test_iteration_keeps_the_digits_of_tiny_shares():
 
 
 def test_sweeps_do_not_depend_on_scipys_private_routine(monkeypatch):
-    monkeypatch.setattr(sweeps, "_product_substitutes", lambda: False)
+    monkeypatch.setattr(gauss_seidel, "_product_substitutes", lambda: False)
     rates = chains.rough((2,) * 6, 1, np.random.default_rng(0))
     assert_covers(solved("iteration", rates), chains.textbook(rates), 1e-9)
 
@@ -99,15 +99,15 @@ def test_sweeps_do_not_depend_on_scipys_private_routine(monkeypatch):
 def test_a_stalled_method_hands_over_and_the_last_one_raises(monkeypatch):
     rates = chains.components(9, 14, np.random.default_rng(3))
     expected = chains.textbook(rates)
-    monkeypatch.setattr(stationary, "_eliminated", lambda *_: None)
+    monkeypatch.setattr(choice, "_eliminated", lambda *_: None)
     assert solved("iteration", rates) is None
-    assert_covers(stationary.stationary(rates), expected, 1e-9)
+    assert_covers(choice.stationary(rates), expected, 1e-9)
     monkeypatch.setattr(aggregation, "_MOST_CYCLES", 1)
     with pytest.raises(SolveError, match=r"512 states.*\n.*hint"):
-        stationary.stationary(rates)
+        choice.stationary(rates)
 
 
 def test_elimination_declines_what_would_fill_too_much():
     jumps, _ = jump_chain(chains.rough((2,) * 12, 1, np.random.default_rng(0)))
-    assert dissection.dissect(jumps, dissection.Budget(1e8, 1e9)) is None
-    assert dissection.dissect(jumps, dissection.Budget(1e12, 1e5)) is None
+    assert nested_dissection.dissect(jumps, nested_dissection.Budget(1e8, 1e9)) is None
+    assert nested_dissection.dissect(jumps, nested_dissection.Budget(1e12, 1e5)) is None

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.compiler.regeneration import NotRegenerative
+from sojourn.compiler.regeneration.process import NotRegenerative
 
 STAGED = [
     "erlang(k = 3, mean = {m})",

@@ -89,7 +89,7 @@ def test_a_trap_that_no_run_finds_decides_the_long_run():
         result.probabilities  # noqa: B018
 
 
-def test_a_trap_in_a_model_too_large_to_survey():
+def test_a_trap_in_a_model_too_large_to_explored():
     text = """var f[i in 1..40]: 0..1 = 0
         var gone: 0..1 = 0
         down when gone == 1

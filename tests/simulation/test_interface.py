@@ -14,7 +14,8 @@ from support import cli, close
 
 import sojourn
 from sojourn.compiler.progress import listening
-from sojourn.runtime.simulation import experiment, jit
+from sojourn.runtime.simulation.engine import jit
+from sojourn.runtime.simulation.estimators import experiment
 
 KAMAL = sojourn.example("kamal_priority")
 PAIR = sojourn.example("papageorgiou_correlated")

@@ -6,25 +6,25 @@ from scipy import stats
 from support import close
 
 import sojourn
-from sojourn.compiler import arithmetic
-from sojourn.compiler.evaluation import evaluate
-from sojourn.compiler.expression import Expr, constant, make, variable
+from sojourn.compiler.expressions import arithmetic
+from sojourn.compiler.expressions.evaluation import evaluate
+from sojourn.compiler.expressions.expr import Expr, constant, make, variable
 from sojourn.compiler.laws import LAWS
-from sojourn.runtime.simulation import quantiles, tape
-from sojourn.runtime.simulation.machine import Blueprint
-from sojourn.runtime.simulation.moments import Moments
-from sojourn.runtime.simulation.survey import Survey
+from sojourn.runtime.simulation.engine import bytecode, quantile_tables
+from sojourn.runtime.simulation.engine.encoding import EncodedModel
+from sojourn.runtime.simulation.engine.moments import Moments
+from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
 
 NUMBERS = [0, 1, 2, -1.5, 0.3, 0.1 * 3, 3 - 4e-16, np.inf, np.nan]
 UNARY = {"not", "neg", "abs", "floor", "ceil", "sqrt", "exp", "expm1", "log", "gamma"}
 
 
-def test_the_tape_knows_every_operator():
+def test_the_bytecode_knows_every_operator():
     # Only a derivative holds digamma.
-    assert {*tape.OPERATORS, "digamma"} == {*arithmetic.OPERATORS, "member"}
+    assert {*bytecode.OPERATORS, "digamma"} == {*arithmetic.OPERATORS, "member"}
 
 
-@pytest.mark.parametrize("op", tape.OPERATORS)
+@pytest.mark.parametrize("op", bytecode.OPERATORS)
 def test_an_operator_means_what_it_does_in_the_compiler(op):
     last = len(NUMBERS) - 1
     model = sojourn.loads(
@@ -41,10 +41,10 @@ def test_an_operator_means_what_it_does_in_the_compiler(op):
     shown = make("if", unlike, make("min", make("max", node, constant(-77)), constant(77)), node)
     defined = make("member", make("==", node, node), value=(1,))
     shown = make("if", defined, shown, constant(99))
-    survey = Survey(Blueprint(model._compiled.dynamics, (), [make("average", shown)]))
-    assert survey.complete and survey.size == len(NUMBERS) ** 2
-    expected = evaluate(shown, {variable(i): survey.states[:, i] for i in range(2)})
-    close(survey.reading(shown), expected, rel=1e-13)
+    explored = PartialGraph(EncodedModel(model._compiled.dynamics, (), [make("average", shown)]))
+    assert explored.complete and explored.size == len(NUMBERS) ** 2
+    expected = evaluate(shown, {variable(i): explored.states[:, i] for i in range(2)})
+    close(explored.reading(shown), expected, rel=1e-13)
 
 
 CALLS = [
@@ -73,10 +73,10 @@ def test_every_law_is_tried():
 @pytest.mark.parametrize("call", CALLS)
 def test_a_table_gives_the_quantiles(call):
     (law,) = sojourn.loads(f"state A up\nstate B down\nA -> B after {call}")._compiled.laws
-    guide, cells = quantiles.tabulate([law])
+    guide, cells = quantile_tables.tabulate([law])
     tails = np.concatenate([np.random.default_rng(1).random(200) / 2, np.geomspace(1e-7, 0.3, 50)])
     for half, exact in enumerate([law.quantile(tails), law.upper_quantile(tails)]):
-        found = [quantiles.look_up.py_func(guide, cells, half, p) for p in tails]
+        found = [quantile_tables.look_up.py_func(guide, cells, half, p) for p in tails]
         # A cell that is seldom drawn may be rougher.
         assert np.all(np.abs(found - exact) <= (1e-8 + 1e-11 / tails) * exact + 1e-290)
 

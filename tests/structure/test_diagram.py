@@ -11,7 +11,7 @@ from support import cli
 
 import sojourn
 from sojourn.dsl.printer import quote
-from sojourn.render.diagram import engine
+from sojourn.render.diagram import graphviz_process
 
 SMALL = """
     param λ = 0.25
@@ -55,7 +55,7 @@ def test_the_marks_of_the_field(diagram):
 
 def test_rendering_needs_no_dot_and_no_fonts(diagram, tmp_path, monkeypatch, capfd):
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setattr(engine, "_FONT_FOLDERS", ())
+    monkeypatch.setattr(graphviz_process, "_FONT_FOLDERS", ())
     path = pickle.loads(pickle.dumps(diagram)).render(outfile=tmp_path / "a.pdf", cleanup=True)
     assert [file.name for file in tmp_path.iterdir()] == ["a.pdf"]
     assert path == str(tmp_path / "a.pdf")
@@ -129,7 +129,7 @@ def test_wrong_calls(tmp_path, diagram):
 
 
 def test_a_layout_that_takes_too_long_is_given_up(diagram, monkeypatch):
-    monkeypatch.setattr(engine, "_PATIENCE", 0)
+    monkeypatch.setattr(graphviz_process, "_PATIENCE", 0)
     with pytest.raises(sojourn.SojournError, match="no layout"):
         diagram.pipe("svg")
 

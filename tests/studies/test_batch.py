@@ -7,7 +7,7 @@ import pytest
 from support import close
 
 import sojourn
-from sojourn.runtime.studies import question
+from sojourn.runtime.studies import request
 
 STANDBY = """
 param lambda = 0.01
@@ -101,8 +101,8 @@ Failed -> Works rate 1
 @pytest.fixture
 def singles(monkeypatch):
     """The models that the ordinary solver is asked for."""
-    asked, answer = [], question.Question.answer
-    monkeypatch.setattr(question.Question, "answer", lambda q, m: asked.append(m) or answer(q, m))
+    asked, answer = [], request.Question.answer
+    monkeypatch.setattr(request.Question, "answer", lambda q, m: asked.append(m) or answer(q, m))
     return asked
 
 

@@ -6,7 +6,7 @@ import pytest
 from support import cli
 
 import sojourn
-from sojourn.render.studies import tables
+from sojourn.render.views import study_views
 
 TEXT = """
 model "<b>$5 & $6"
@@ -36,7 +36,7 @@ def test_each_study_pickles_shows_and_plots(kind, tmp_path):
     assert type(study).__name__ in repr(study)
     if not hasattr(study, "over"):
         for form in ("table", "csv", "json"):
-            assert getattr(tables, f"{study._renderer}_text")(study, form).count("\n") > 1
+            assert study_views.study_text(study, form).count("\n") > 1
     figure = study.plot(tmp_path / "plot.svg")
     assert (tmp_path / "plot.svg").stat().st_size > 5000
     assert all(axes.get_ylabel() for axes in figure.axes)

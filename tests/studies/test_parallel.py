@@ -14,7 +14,7 @@ import pytest
 from support import cli
 
 import sojourn
-from sojourn.runtime import parallel
+from sojourn.runtime.parallel import executors
 
 OVER = {"c": [1.5, *np.linspace(0, 1, 11)], "theta": [0, *np.geomspace(0.1, 10, 7)]}
 POOL = """
@@ -60,15 +60,15 @@ def test_jobs_and_executors_change_no_digit():
 def test_a_dead_worker_is_a_clear_error():
     with (
         pytest.raises(sojourn.SolveError, match="worker process died"),
-        parallel.workers(2) as pool,
+        executors.workers(2) as pool,
     ):
-        list(parallel.in_order(os._exit, [1, 1, 1], pool))
+        list(executors.in_order(os._exit, [1, 1, 1], pool))
 
 
 def test_ctrl_c_does_not_wait_for_running_tasks():
     before = set(multiprocessing.active_children())
-    with pytest.raises(KeyboardInterrupt), parallel.workers(2) as pool:
-        for _ in parallel.in_order(time.sleep, [0, 3600, 3600], pool):
+    with pytest.raises(KeyboardInterrupt), executors.workers(2) as pool:
+        for _ in executors.in_order(time.sleep, [0, 3600, 3600], pool):
             raise KeyboardInterrupt
     assert set(multiprocessing.active_children()) <= before
 
@@ -99,19 +99,19 @@ def test_an_end_in_the_middle_of_an_outcome(then, raised):
     before = set(multiprocessing.active_children())
     # A shell ignores Ctrl-C for what it runs in the background.
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with pytest.raises(raised), parallel.workers(2) as pool:
-        list(parallel.in_order(half_sent, [then], pool))
+    with pytest.raises(raised), executors.workers(2) as pool:
+        list(executors.in_order(half_sent, [then], pool))
     signal.signal(signal.SIGINT, handler)
     assert set(multiprocessing.active_children()) <= before
 
 
 def test_an_error_comes_in_its_turn_and_the_pool_goes_on():
-    with parallel.workers(2) as pool:
-        outcomes = parallel.in_order(int, ["1", "x", *"2345"], pool)
+    with executors.workers(2) as pool:
+        outcomes = executors.in_order(int, ["1", "x", *"2345"], pool)
         assert next(outcomes) == 1
         with pytest.raises(ValueError, match="'x'"):
             next(outcomes)
-        assert list(parallel.in_order(int, "6789", pool)) == [6, 7, 8, 9]
+        assert list(executors.in_order(int, "6789", pool)) == [6, 7, 8, 9]
 
 
 def test_wrong_addresses():
@@ -124,7 +124,7 @@ def test_wrong_addresses():
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with (
             pytest.raises(sojourn.SojournError, match="cannot reach"),
-            parallel.cluster(address, 0.6),
+            executors.cluster(address, 0.6),
         ):
             pass
 
@@ -167,13 +167,13 @@ def start(tmp_path):
 
 def test_a_cluster_that_loses_a_worker(start, monkeypatch):
     # Small tasks, so that a short simulation has many.
-    monkeypatch.setattr("sojourn.runtime.simulation.experiment.TASK_STEPS", 20_000)
+    monkeypatch.setattr("sojourn.runtime.simulation.estimators.experiment.TASK_STEPS", 20_000)
     _, address = start()
     survivor, _ = start(address)
     pool, aging = sojourn.loads(POOL), sojourn.example("papageorgiou_weibull")
     # This comes first, so that the workers find the simulator compiled.
     alone = aging.simulate("mtsf", runs=40_000, seed=3)
-    with parallel.cluster(address) as executor:
+    with executors.cluster(address) as executor:
         killing = Killing(executor, start(address)[0])
         shared = pool.sweep({"n": range(1, 21)}, executor=killing)
         assert killing.before_the_kill < len(killing.futures)
@@ -187,7 +187,7 @@ def test_a_cluster_that_loses_a_worker(start, monkeypatch):
     arguments = ("sweep", "-", "--over", "n=1,2,3", "--format", "csv")
     assert cli(*arguments, "--scheduler", address, stdin=POOL) == cli(*arguments, stdin=POOL)
 
-    with parallel.cluster(address, patience=1.5) as executor:
+    with executors.cluster(address, patience=1.5) as executor:
         survivor.kill()
         with pytest.raises(sojourn.SolveError, match="workers gave up"):
             pool.sweep({"n": [1, 2, 3]}, executor=executor)

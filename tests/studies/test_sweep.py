@@ -13,7 +13,7 @@ from paper_values import REFERENCE
 from support import cli, close
 
 import sojourn
-from sojourn.runtime.studies import points
+from sojourn.runtime.studies import point_solver
 
 UNIT = """
 model "One unit"
@@ -136,14 +136,14 @@ def test_an_invalid_point_is_named_and_the_others_are_kept(tmp_path):
 
 
 def test_ctrl_c_keeps_the_rows_and_spares_the_older_file(tmp_path, monkeypatch):
-    work, calls = points._work, itertools.count()
+    work, calls = point_solver._work, itertools.count()
 
     def interrupted(task):
         if task[2] is None and next(calls) == 2:
             raise KeyboardInterrupt
         return work(task)
 
-    monkeypatch.setattr(points, "_work", interrupted)
+    monkeypatch.setattr(point_solver, "_work", interrupted)
     (tmp_path / "s.csv").write_text("older")
     run = cli(
         "sweep", "-", "--over", "λ=1,2,4", "--measure", "mtsf", "-o", tmp_path / "s.csv", stdin=UNIT

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 
 import sojourn
-from sojourn.compiler import quantities
-from sojourn.compiler.classification import exact_process
-from sojourn.compiler.expression import T
-from sojourn.runtime.selection import named_measures
-from sojourn.runtime.transient.epochs import find_epochs
-from sojourn.runtime.transient.galerkin import Marcher
-from sojourn.runtime.transient.local_kernel import LocalKernel
-from sojourn.runtime.transient.question import Question
-from sojourn.runtime.transient.response import Response
+from sojourn.compiler.expressions import quantities
+from sojourn.compiler.expressions.expr import T
+from sojourn.compiler.regeneration.classification import exact_process
+from sojourn.runtime.measure_names import named_measures
+from sojourn.runtime.transient.problem import TransientProblem
+from sojourn.runtime.transient.renewal.convolution import Response
+from sojourn.runtime.transient.renewal.epochs import find_epochs
+from sojourn.runtime.transient.renewal.galerkin import Marcher
+from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
 
 END = 2.0
 
@@ -24,14 +24,14 @@ def errors(order, panels):
         A -> A after erlang(k = 2, rate = 1) as renewal
         measure renewals = frequency(renewal)""")._compiled
     count = quantities.total(T, named_measures(model.program, "renewals")["renewals"])
-    question = Question.of(exact_process(model, None), [count], np.array([END]))
-    kernel = LocalKernel(question)
+    problem = TransientProblem.of(exact_process(model, None), [count], np.array([END]))
+    kernel = LocalKernel(problem)
     tables = kernel.tabulate(END, 2 * END, 1e-16)
     epochs = find_epochs(kernel, np.ones((1, 1)), END, 1e-16, 1000)
     marcher = Marcher(kernel, tables.ending, epochs, order)
     for end in np.linspace(0, END, panels + 1)[1:]:
         marcher.accept(end, marcher.trial(end))
-    density, response = marcher.density(), Response(kernel, tables, question.summed)
+    density, response = marcher.density(), Response(kernel, tables, problem.summed)
     found = response.to_atoms(epochs.ages(END), epochs.masses, END)
     found += response.to_density(density, END)
     # Cox, Renewal Theory (1962): the renewal density and function of two exponential stages.

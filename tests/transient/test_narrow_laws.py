@@ -6,7 +6,7 @@ import pytest
 from support import close, covers
 
 import sojourn
-from sojourn.compiler.laws.staged import Gamma
+from sojourn.compiler.laws.phase_laws import Gamma
 
 
 def lognormal(sigma):

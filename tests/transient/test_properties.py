@@ -10,7 +10,7 @@ import pytest
 from random_models import FIXED_LAWS, ROUGH_LAWS, SMOOTH_LAWS, TimedModel
 
 import sojourn
-from sojourn.runtime.transient.question import OutOfReach
+from sojourn.runtime.transient.problem import OutOfReach
 
 SCALE = int(os.environ.get("SOJOURN_TEST_SCALE", "1"))
 NAMES = ["inside", "into", "out"]

@@ -1,0 +1,170 @@
+"""The arguments that commands share."""
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any, TypeVar
+
+import click
+
+import sojourn
+from sojourn import models
+from sojourn.cli.terminal import show_diagnostics
+from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+from sojourn.dsl.parsing.decoding import read_file, read_stream
+from sojourn.dsl.wording import did_you_mean, listing
+from sojourn.render.files import check_writable
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+TABLE_FORMATS = ("table", "json", "csv")
+_ENDINGS = {".json": "json", ".csv": "csv", ".tex": "latex", ".py": "python"}
+_ENDINGS |= dict.fromkeys(".xlsx .xls .ods .docx .html .pdf .svg .png".split(), "none")
+_NEXT_ASSIGNMENT = re.compile(r"(?:[,;，]|(?<=\d) )(?=\s*[^\W\d][\w\[\]]*\s*=(?!=))(?![^(]*\))")
+"""What parts `a=1` from `b=2`, but not the named arguments of a call."""
+
+
+def assignments(_context: Any, option: Any, given: Sequence[str]) -> dict[str, str]:
+    """The callback of a repeatable `NAME=TEXT` option."""
+    found: dict[str, str] = {}
+    for item in given:
+        name, equals, text = (part.strip() for part in item.replace("＝", "=").partition("="))
+        if not (name and equals and text):
+            raise click.BadParameter(f"write {option.metavar}, not {item!r}")
+        if len(parts := _NEXT_ASSIGNMENT.split(text)) > 1:
+            parts[0] = f"{name}={parts[0]}"
+            right = " ".join(f"{option.opts[0]} {shlex.quote(part.strip())}" for part in parts)
+            raise click.BadParameter(f"repeat {option.opts[0]} for each name: {right}")
+        if name in found:
+            raise click.BadParameter(f"{name!r} is given twice")
+        found[name] = text
+    return found
+
+
+def writable(_context: Any, _option: Any, path: str | None) -> str | None:
+    """The callback of an option that names a file to write."""
+    if path is not None and path != "-":
+        check_writable(path)
+    return path
+
+
+def _plot_path(context: Any, option: Any, path: str | None) -> str | None:
+    if path is not None and PurePath(path).suffix.lower() not in (".svg", ".png", ".pdf"):
+        raise click.BadParameter("end the name in .svg, .png or .pdf")
+    return writable(context, option, path)
+
+
+def _limits(_context: Any, _option: Any, states: float) -> Limits:
+    if not 1 <= states < 2**31:
+        raise click.BadParameter("it must be from 1 to 2e9")
+    return replace(DEFAULT_LIMITS, states=int(states))
+
+
+settings_option = click.option(
+    "--set",
+    "settings",
+    multiple=True,
+    metavar="NAME=EXPR",
+    callback=assignments,
+    help="Give a parameter another value. Repeatable.",
+)
+limits_option = click.option(
+    "--max-states",
+    "limits",
+    type=float,
+    metavar="N",
+    default=DEFAULT_LIMITS.states,
+    callback=_limits,
+    help="Refuse a model with more states.  [default: 1e7]",
+)
+measure_option = click.option(
+    "--measure",
+    "measures",
+    multiple=True,
+    metavar="NAME",
+    help="A measure to give. Repeatable.",
+    callback=lambda _context, _option, given: tuple(
+        name.strip() for item in given for name in item.split(",")
+    ),
+)
+method_option = click.option(
+    "--method",
+    type=click.Choice(["auto", "exact", "simulate"]),
+    default="auto",
+    show_default=True,
+    help="auto is exact where that is possible, and simulates otherwise.",
+)
+
+
+def _output_option(
+    callback: Callable[[Any, Any, str | None], str | None],
+) -> Callable[[Command], Command]:
+    text = "Write to a file, once the result is complete."
+    return click.option("-o", "--output", metavar="FILE", callback=callback, help=text)
+
+
+output_option = _output_option(writable)
+plot_option = click.option(
+    "--plot", metavar="FILE", callback=_plot_path, help="Also draw a plot: .svg, .png or .pdf."
+)
+
+
+def model_options(command: Command) -> Command:
+    """Gives a command `model`, `settings` and `limits`, which `open_model` takes."""
+    return click.argument("model")(settings_option(limits_option(command)))
+
+
+def format_options(*formats: str) -> Callable[[Command], Command]:
+    """Gives a command `form` and `output`, which `chosen_format` takes."""
+    formats = formats or TABLE_FORMATS
+    form = click.option(
+        "--format",
+        "form",
+        is_eager=True,
+        type=click.Choice(formats, case_sensitive=False),
+        help=f"By default {formats[0]}, or as the ending of the -o file says.",
+    )
+
+    def suited(context: Any, option: Any, path: str | None) -> str | None:
+        ending = PurePath(path or "").suffix.lower()
+        if not context.params.get("form") and _ENDINGS.get(ending, formats[0]) not in formats:
+            offered = listing(formats, "or")
+            raise click.BadParameter(f"this command writes no {ending} file; it writes {offered}")
+        return writable(context, option, path)
+
+    return lambda command: form(_output_option(suited)(command))
+
+
+def chosen_format(form: str | None, output: str | None, *formats: str) -> str:
+    formats = formats or TABLE_FORMATS
+    by_ending = _ENDINGS.get(PurePath(output or "").suffix.lower())
+    return form or (by_ending if by_ending in formats else None) or formats[0]
+
+
+def model_text(model: str, limits: Limits = DEFAULT_LIMITS) -> tuple[str, str]:
+    """The text of MODEL, and its name in messages. A file wins over a bundled model."""
+    if model == "-":
+        return read_stream(sys.stdin.buffer, "<stdin>", limits), "<stdin>"
+    if model in models.files() and not os.path.isfile(model):
+        return models.text_of(model), f"{model}.rel"
+    if not os.path.lexists(model):
+        near = [*models.files(), *([f"{model}.rel"] if os.path.isfile(f"{model}.rel") else [])]
+        hint = did_you_mean(
+            model, near, "check the path; 'sojourn examples' lists the bundled models"
+        )
+        raise sojourn.SojournError(
+            f"cannot read {model}: no such file or bundled model\n  hint: {hint}"
+        )
+    return read_file(model, limits), model
+
+
+def open_model(model: str, settings: dict[str, str], limits: Limits) -> sojourn.Model:
+    """Load MODEL, and show its warnings."""
+    text, name = model_text(model, limits)
+    loaded = sojourn.loads(text, settings, name=name, limits=limits)
+    show_diagnostics(loaded.warnings)
+    return loaded

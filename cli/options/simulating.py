@@ -1,0 +1,95 @@
+"""The options of every command that may simulate."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+
+class _Count(click.ParamType):  # type: ignore[type-arg, unused-ignore]
+    """A whole number, which may be written as 1e6."""
+
+    name = "count"
+
+    def __init__(self, least: int) -> None:
+        self.least = least
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> int:
+        try:
+            number = float(value)
+        except ValueError:
+            number = 0.5
+        if not (number.is_integer() and self.least <= number <= 1e18):
+            self.fail(f"it must be a whole number from {self.least:,} to 1e18, not {value!r}")
+        return int(number)
+
+
+def _precision(_context: Any, _option: Any, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        value = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        value = 0.0
+    if not 0 < value < 1:
+        raise click.BadParameter(f"give a share between 0 and 1, such as 0.01 or 1%, not {text!r}")
+    return value
+
+
+_OPTIONS = (
+    click.option("--runs", type=_Count(2), metavar="N", help="Simulate this many runs."),
+    click.option(
+        "--precision",
+        metavar="REL",
+        callback=_precision,
+        help="Simulate until each 95% interval is within this share of its value.  [default: 0.1%]",
+    ),
+    click.option(
+        "--budget",
+        type=_Count(10_000),
+        metavar="STEPS",
+        help="Stop simulating after this much work; an event is about a step.  [default: 1e8]",
+    ),
+    click.option(
+        "--seed",
+        type=click.IntRange(min=0),
+        metavar="S",
+        help="Repeat a simulation exactly.  [default: a new seed]",
+    ),
+    click.option(
+        "--jobs",
+        type=click.IntRange(min=1),
+        metavar="J",
+        help="Use this many local processes. The answer is the same.",
+    ),
+    click.option("--scheduler", metavar="ADDRESS", help="Use the Dask cluster at tcp://HOST:PORT."),
+)
+
+
+def simulation_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command `simulation`: the keyword arguments of `Model.simulate` that were set.
+
+    They are among runs, precision, budget, seed, jobs and executor. A cluster stays connected
+    until the command returns.
+    """
+
+    @functools.wraps(command)
+    def call(*, scheduler: str | None, **arguments: Any) -> None:
+        given = {key: arguments.pop(key) for key in ("runs", "precision", "budget", "seed", "jobs")}
+        simulation = {key: value for key, value in given.items() if value is not None}
+        if "runs" in simulation and "precision" in simulation:
+            raise click.UsageError("give --runs or --precision, not both")
+        if scheduler is None:
+            return command(simulation=simulation, **arguments)
+        if "jobs" in simulation:
+            raise click.UsageError("give --jobs or --scheduler, not both")
+        from sojourn.runtime.parallel.executors import cluster
+
+        with cluster(scheduler) as executor:
+            return command(simulation={**simulation, "executor": executor}, **arguments)
+
+    decorated: Callable[..., None] = call
+    for option in reversed(_OPTIONS):
+        decorated = option(decorated)
+    return decorated

@@ -1,0 +1,1 @@
+"""Puts in the values of the parameters, and checks them."""

@@ -1,0 +1,176 @@
+"""Values that a caller gives to parameters."""
+
+import math
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import Number, fits, from_float, to_float
+from sojourn.compiler.expressions.expr import Binder, Expr, constant
+from sojourn.compiler.lowering.values import DEEPEST_LIST, RANGE_HINT
+from sojourn.compiler.numerics.arrays import SMALLEST
+from sojourn.compiler.program import Program
+from sojourn.dsl import syntax
+from sojourn.dsl.diagnostics import Diagnostic, ModelError, Report, SojournError, fault
+from sojourn.dsl.greek import spelled_out
+from sojourn.dsl.limits import Limits
+from sojourn.dsl.parsing import lexer
+from sojourn.dsl.parsing.parser import parse_expression
+from sojourn.dsl.parsing.typography import SUPERSCRIPT, fold, normal_name
+from sojourn.dsl.source import Source, Span
+from sojourn.dsl.wording import did_you_mean, listing, with_article
+
+
+def find_name(name: str, known: Collection[str]) -> str | None:
+    """The declared name that a name typed outside the file stands for."""
+    name = Source.of(str(name), "").text.strip()
+    if SUPERSCRIPT in fold(name):
+        return None
+    name = normal_name(name)
+    if name in known:
+        return name
+    found = [other for other in known if spelled_out(other) == spelled_out(name)]
+    return found[0] if len(found) == 1 else None
+
+
+def parameter_name(tree: syntax.File, name: str) -> str:
+    known = [s.name.text for s in tree.statements if isinstance(s, syntax.Param)]
+    found = find_name(name, known)
+    if found is not None:
+        return found
+    derived = [s.name.text for s in tree.statements if isinstance(s, syntax.Let)]
+    if find_name(name, derived):
+        hint = "it is derived with 'let'; declare it with 'param' to set it from outside"
+    else:
+        others = f"its parameters are {listing(known, most=20)}" if known else "it has none"
+        hint = did_you_mean(str(name), known, others)
+    raise _fault(name, f"the model has no parameter '{name}'", hint)
+
+
+def read_overrides(
+    tree: syntax.File, given: Mapping[str, Any], limits: Limits, report: Report
+) -> dict[str, Any]:
+    """By declared name: a syntax node for text, a number, or nested tuples of numbers."""
+    if not isinstance(given, Mapping):
+        raise SojournError('give the parameters as a mapping, such as {"lambda": 0.02}')
+    overrides: dict[str, Any] = {}
+    for typed, value in given.items():
+        if find_name(typed, tree.unread):
+            continue
+        with report.catching():
+            name = parameter_name(tree, typed)
+            if name in overrides:
+                raise _fault(typed, f"the parameter '{name}' is set twice", "give it one value")
+            if isinstance(value, str):
+                value = parse_expression(value, f"<{typed}>", limits=limits)
+            is_node = isinstance(value, syntax.Node)
+            overrides[name] = value if is_node else _Numbers(name, limits).read(value)
+    return overrides
+
+
+class _Numbers:
+    """Reads a Python value as exact numbers, within the limits that a file has."""
+
+    def __init__(self, name: str, limits: Limits) -> None:
+        self._name, self._limits, self._count = name, limits, 0
+
+    def read(self, value: Any, depth: int = 0) -> Any:
+        if isinstance(value, np.floating) and value.itemsize < 8:
+            return self._number(float(str(value)))
+        if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
+            value = value.item()
+        if isinstance(value, numbers.Real) or (isinstance(value, Decimal) and not value.is_snan()):
+            return self._number(value)
+        if isinstance(value, list | tuple | range):
+            return self._list(value, depth)
+        if hasattr(value, "__array__") and (array := np.asarray(value)).ndim:
+            return self._list(array, depth)
+        hint = "give a number, a list of numbers, or the text of an expression"
+        kind = "None" if value is None else with_article(type(value).__name__)
+        raise _fault(self._name, f"the parameter '{self._name}' cannot take {kind}", hint)
+
+    def _number(self, value: Any) -> Number:
+        if not isinstance(value, numbers.Rational):
+            number = from_float(float(value))
+        else:
+            exact = Fraction(int(value.numerator), int(value.denominator))
+            number = exact if fits(exact) else from_float(to_float(exact))
+        if value and abs(to_float(number)) < SMALLEST:
+            message = f"the parameter '{self._name}' is too small to compute with"
+            raise _fault(self._name, message, RANGE_HINT)
+        return number
+
+    def _list(self, items: Any, depth: int) -> tuple[Any, ...]:
+        span = _span(self._name)
+        if depth >= min(self._limits.nesting, DEEPEST_LIST):
+            raise lexer.too_deep(span, Limits(nesting=depth))
+        self._count += len(items[: self._limits.terms + 1])
+        if self._count > self._limits.terms:
+            raise lexer.too_many_terms(span, self._limits)
+        return tuple(self.read(item, depth + 1) for item in items)
+
+
+def is_plain(definition: Any, warnings: Iterable[Diagnostic]) -> bool:
+    """Whether replacing a parameter's definition can neither cause nor remove a warning."""
+    if not isinstance(definition, syntax.Node):
+        return True
+    named = any(isinstance(node, syntax.Name) for node in definition.walk())
+    return not named and not any(_lies_in(warning, definition) for warning in warnings)
+
+
+def standing_warnings(tree: syntax.File, overrides: Mapping[str, Any]) -> list[Diagnostic]:
+    """The parser's warnings, without those about a value that has been replaced."""
+    statements = tree.statements if tree.warnings else ()
+    gone = [s for s in statements if isinstance(s, syntax.Param) and s.name.text in overrides]
+    return [w for w in tree.warnings if not any(_lies_in(w, param.value) for param in gone)]
+
+
+def _lies_in(found: Diagnostic, node: syntax.Node) -> bool:
+    span = node.span
+    return found.span.source is span.source and span.start <= found.span.start < span.end
+
+
+def _span(name: str) -> Span:
+    source = Source.of(str(name), "<parameters>")
+    return Span(source, 0, len(source.text))
+
+
+def _fault(name: str, message: str, hint: str) -> ModelError:
+    return fault(_span(name), message, hint)
+
+
+def with_numbers(program: Program, overrides: Mapping[str, Any]) -> Program | None:
+    """The program with new numbers in its slots; None where the overrides do not fit them."""
+    parameters = dict(program.parameters)
+    for name, value in overrides.items():
+        slots: dict[str, Expr] = {}
+        if not _fill(parameters[name].layout, value, slots):
+            return None
+        parameters[name] = replace(parameters[name], slots=slots)
+    return replace(program, parameters=parameters)
+
+
+def _fill(layout: Any, value: Any, slots: dict[str, Expr]) -> bool:
+    if isinstance(layout, str) and isinstance(value, Fraction | float):
+        slots[layout] = constant(value)
+        return True
+    if isinstance(layout, tuple) and isinstance(value, tuple) and len(layout) == len(value):
+        return all(_fill(*pair, slots) for pair in zip(layout, value, strict=True))
+    return False
+
+
+def slot_values(program: Program) -> dict[str, Number] | None:
+    """None if one is not finite: only lowering can tell whether the file then needs it."""
+    values: dict[str, Number] = {}
+    bind = Binder(values)
+    for parameter in program.parameters.values():
+        for slot, definition in parameter.slots.items():
+            values[slot] = bind.number(definition)
+            if not math.isfinite(to_float(values[slot])):
+                return None
+    return values

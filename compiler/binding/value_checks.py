@@ -1,0 +1,104 @@
+"""Checks that need the values of the parameters, but no state space."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+
+from sojourn.compiler.expressions.arithmetic import Number, spoken, to_float
+from sojourn.compiler.expressions.expr import QUANTITY, ZERO, Binder, Expr, parameters_of, walk
+from sojourn.compiler.expressions.quantities import TIMED
+from sojourn.compiler.laws import Exponential, Law
+from sojourn.compiler.laws.base import map_arguments
+from sojourn.compiler.laws.build import build_law
+from sojourn.compiler.numerics.arrays import SMALLEST
+from sojourn.compiler.program import Joint, Measure, Program, Rule
+from sojourn.compiler.rule_faults import SUM_SLACK, bad_probability, bad_rate, bad_sum
+from sojourn.dsl.diagnostics import ModelError, Report
+from sojourn.dsl.wording import listing
+
+
+def build_laws(program: Program, bind: Binder, report: Report) -> tuple[Law, ...]:
+    built: dict[object, Law] = {}
+    laws = []
+    sound = [joint for joint in program.joints if _check_joint(joint, report)]
+    unsound = {a for joint in program.joints if joint not in sound for a in joint.activities}
+    idle = {rule.activity for rule in program.rules if rule.guard == ZERO}
+    for index, activity in enumerate(program.activities):
+        call = activity.law
+        key = (call.kind, *map_arguments(call.arguments, bind).items())
+        if index not in unsound:
+            with report.catching():
+                try:
+                    built[key] = built.get(key) or build_law(call, bind)
+                    laws.append(built[key])
+                except ModelError:
+                    # Like its rate, the law of a rule that can never fire need not be sound.
+                    if index not in idle or not activity.private:
+                        raise
+                    laws.append(Exponential(1.0, 0.0))
+    return tuple(laws)
+
+
+def _check_joint(joint: Joint, report: Report) -> bool:
+    value = to_float(joint.correlation.value)
+    if joint.kind == "downton":
+        name, holds, wanted = "r", 0 <= value < 1, "0 or more, and below 1"
+    else:
+        count = len(joint.activities)
+        least = -1 / max(count - 1, 1)
+        name, holds = "rho", least <= value <= 1
+        wanted = f"from {least:.6g} to 1" + (f" for {count} activities" if count > 2 else "")
+    if not holds:
+        message = f"'{name}' of {joint.kind} is {spoken(value)}"
+        report.error(joint.span, message, f"it must be {wanted}")
+    return holds
+
+
+def check_values(
+    program: Program, symbolic: Program, values: Mapping[str, Number], report: Report
+) -> None:
+    def cause(*parts: Expr | None) -> str:
+        slots = sorted(parameters_of(filter(None, parts)))
+        shown = (f"{slot} = {spoken(to_float(values[slot]))}" for slot in slots)
+        return f" (with {listing(shown, most=4)})" if slots else ""
+
+    for rule, written in zip(program.rules, symbolic.rules, strict=True):
+        # A rule made by a loop may be faulty only where its guard never holds.
+        if rule.guard != ZERO and not rule.loop:
+            for error in _rule_faults(rule, written, cause):
+                report.add(error.diagnostics[0])
+    checked: set[Expr] = set()
+    for name, measure in program.measures.items():
+        if measure.declared:
+            _check_measure(name, measure, checked, report)
+
+
+def _rule_faults(rule: Rule, written: Rule, cause: Callable[..., str]) -> Iterator[ModelError]:
+    if rule.rate is not None and rule.rate.is_constant:
+        rate = to_float(rule.rate.value)
+        if not (rate == 0 or SMALLEST <= rate < math.inf):
+            yield bad_rate(rule, rate, cause(written.rate))
+    chances = [
+        to_float(branch.probability.value) if branch.probability.is_constant else None
+        for branch in rule.branches
+    ]
+    for branch, source, chance in zip(rule.branches, written.branches, chances, strict=True):
+        if chance is not None and not 0 <= chance <= 1 + SUM_SLACK:
+            yield bad_probability(branch, chance, cause(source.probability))
+            return
+    if None not in chances and abs((total := math.fsum(filter(None, chances))) - 1) > SUM_SLACK:
+        yield bad_sum(rule, total, cause(*(branch.probability for branch in written.branches)))
+
+
+def _check_measure(name: str, measure: Measure, checked: set[Expr], report: Report) -> None:
+    """A fault is blamed on the first measure that holds it, not on those that read that one."""
+    for node in walk([measure.value], checked):
+        checked.add(node)
+        if node.op in TIMED and not 0 <= (time := to_float(node.args[0].value)) < math.inf:
+            message = f"the time in {node.op}(time, measure) is {spoken(time)}"
+            report.error(measure.span, message, "it must be finite, and 0 or more")
+        elif node == measure.value or (node.reads & QUANTITY and node.op in ("+", "*", "/")):
+            values = (to_float(part.value) for part in (node, *node.args) if part.is_constant)
+            for value in (value for value in values if not math.isfinite(value)):
+                what = "the measure" if node.is_constant else "a part of the measure"
+                hint = "look for a division by zero, or an overflow"
+                report.warn(measure.span, f"{what} '{name}' is {spoken(value)}", hint)

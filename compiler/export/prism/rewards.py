@@ -1,0 +1,163 @@
+"""Measures as reward structures, each with the property that asks for it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from sojourn.compiler.export.prism.identifiers import Namespace
+from sojourn.compiler.export.prism.typed_expressions import Printer, Text
+from sojourn.compiler.expressions.expr import (
+    ONE,
+    QUANTITIES,
+    QUANTITY,
+    ZERO,
+    Expr,
+    make,
+    substitute,
+    truth,
+    variable,
+    walk,
+)
+from sojourn.compiler.expressions.quantities import TIMED, changes_of, quantities_of
+from sojourn.compiler.program import Program
+
+Terms = dict[Expr, Expr]
+"""The factor of each quantity in a sum; `ONE` stands for the constant term."""
+
+
+class Rewards:
+    def __init__(
+        self, program: Program, printer: Printer, actions: Sequence[str], labels: Mapping[Expr, str]
+    ) -> None:
+        self._program, self._printer, self._labels = program, printer, labels
+        self._rules_of: dict[str, set[int]] = {}
+        for index, action in enumerate(actions):
+            self._rules_of.setdefault(action, set()).add(index)
+        self._names = Namespace(program.measures)
+        self._time = self._names.fresh("time")
+        self.structures: dict[str, list[str]] = {self._time: ["true : 1;"]}
+
+    def query(self, name: str) -> str:
+        """The property for a measure. A declared one gets a structure of its name if it can."""
+        measure = self._program.measures[name]
+        if measure.declared and not _is_probability(measure.value):
+            if found := self._as_one(name, measure.value):
+                return found
+        for quantity in quantities_of([measure.value]):
+            if quantity not in self._printer.known:
+                own = self._names[name] if quantity == measure.value else None
+                self._printer.known[quantity] = Text(self._quantity(quantity, name, own), "double")
+        return self._printer.number(measure.value)
+
+    def _as_one(self, name: str, measure: Expr) -> str | None:
+        """Where the measure is a sum of averages and frequencies, all taken in the same way."""
+        terms = _linear(measure) or {}
+        ways = {(q.op, q.args[0]) if q.op in TIMED else ("", ONE) for q in terms if q != ONE}
+        if not terms or len(ways) > 1:
+            return None
+        way, time = ways.pop() if ways else ("", ONE)
+        terms = {q.args[1] if q.op in TIMED else q: factor for q, factor in terms.items()}
+        if any(q.op not in ("average", "frequency", "constant") for q in terms):
+            return None
+        if way == "total" and ONE in terms:
+            terms[ONE] = make("if", make("<", ZERO, time), terms[ONE] / time, ZERO)
+        return self._structure(self._names[name], terms, way, time)
+
+    def _quantity(self, quantity: Expr, measure: str, name: str | None) -> str:
+        way, time, inner = "", ONE, quantity
+        if quantity.op in TIMED:
+            way, (time, inner) = quantity.op, quantity.args
+        if inner.op == "time_to":
+            return f'R{{"{self._time}"}}=? [ F {self._state(inner.args[0])} ]'
+        if inner.op in ("avoids", "reaches"):
+            if way == "total":
+                return f"(the integral of {inner.op}, which no property gives)"
+            bound = self._printer.operand(time) if way else "TIME"
+            reaches = f"P=? [ F<={bound} {self._state(inner.args[0])} ]"
+            return reaches if inner.op == "reaches" else f"(1-{reaches})"
+        if _is_probability(quantity):
+            bound = self._printer.operand(time)
+            return f"P=? [ F[{bound},{bound}] {self._state(inner.args[0])} ]"
+        if inner.op == "average" and not way and inner.args[0] in self._labels:
+            return f"S=? [ {self._state(inner.args[0])} ]"
+        name = name or self._names.fresh(f"{measure}_part")
+        return self._structure(name, {inner: ONE}, way, time)
+
+    def _state(self, condition: Expr) -> str:
+        if condition in self._labels:
+            return f'"{self._labels[condition]}"'
+        return f"({self._printer.condition(condition)})"
+
+    def _structure(self, name: str, terms: Terms, way: str, time: Expr) -> str:
+        items = [
+            f"{action}{self._printer.condition(guard)} : {self._printer.number(value)};"
+            for quantity, factor in terms.items()
+            for action, guard, value in self._items(quantity, factor, way == "at")
+            if guard != ZERO
+        ]
+        self.structures[name] = items or ["true : 0;"]
+        bound = self._printer.operand(time)
+        path = {"": "S", "at": f"I={bound}", "total": f"C<={bound}"}[way]
+        return f'R{{"{name}"}}=? [ {path} ]'
+
+    def _items(
+        self, quantity: Expr, factor: Expr, instant: bool
+    ) -> Iterator[tuple[str, Expr, Expr]]:
+        if quantity.op == "frequency":
+            yield from self._events(quantity, factor, instant)
+        elif quantity == ONE:
+            yield "", ONE, factor
+        elif truth(body := quantity.args[0]) == body:
+            yield "", body, factor
+        else:
+            yield "", ONE, factor * body
+
+    def _events(
+        self, frequency: Expr, factor: Expr, instant: bool
+    ) -> Iterator[tuple[str, Expr, Expr]]:
+        """An action reward where one fits. Otherwise each state earns the rate of the events.
+
+        PRISM's rewards cannot read the next state, and those of actions have no value at a time.
+        """
+        counted, paid = set(frequency.value), set[int]()
+        for action, rules in self._rules_of.items():
+            if action and rules <= counted and not instant:
+                paid |= rules
+                yield f"[{action}] ", ONE, factor
+        for index, rule in enumerate(self._program.rules):
+            if index in paid or rule.silent or rule.rate is None:
+                continue
+            if index in counted:
+                yield "", rule.guard, factor * rule.rate
+                continue
+            here = {} if rule.source is None else {variable(0): ZERO + rule.source}
+            for branch in rule.branches if frequency.args else ():
+                there = {variable(which): value for which, value in branch.updates}
+                changes = [
+                    make("and", substitute(before, here), substitute(after, there))
+                    for before, after in changes_of(frequency)
+                ]
+                guard = make("and", rule.guard, make("or", *changes))
+                yield "", guard, make("*", factor, rule.rate, branch.probability)
+
+
+def _is_probability(node: Expr) -> bool:
+    """Whether it is the chance that a condition holds at a time."""
+    inner = node.args[1] if node.op == "at" else ZERO
+    return inner.op == "average" and truth(inner.args[0]) == inner.args[0]
+
+
+def _linear(measure: Expr) -> Terms | None:
+    sums: dict[Expr, Terms] = {}
+    for node in walk([measure], leaves=QUANTITIES):
+        varying = [i for i, arg in enumerate(node.args) if arg.reads & QUANTITY]
+        if node.op in QUANTITIES or not varying:
+            sums[node] = {node: ONE} if node.op in QUANTITIES else {ONE: node}
+        elif node.op == "+":
+            sums[node] = {}
+            for quantity, factor in (term for arg in node.args for term in sums[arg].items()):
+                sums[node][quantity] = sums[node].get(quantity, ZERO) + factor
+        elif (node.op in ("neg", "*") and len(varying) == 1) or (node.op, varying) == ("/", [0]):
+            before, (inner, *after) = node.args[: varying[0]], node.args[varying[0] :]
+            sums[node] = {q: make(node.op, *before, f, *after) for q, f in sums[inner].items()}
+        else:
+            return None
+    return sums[measure]

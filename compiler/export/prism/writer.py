@@ -1,0 +1,142 @@
+"""Lays out a model as one PRISM module."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from sojourn.compiler.export.prism.as_ctmc import as_markov
+from sojourn.compiler.export.prism.identifiers import Namespace, comment
+from sojourn.compiler.export.prism.rehearsal import rehearse
+from sojourn.compiler.export.prism.rewards import Rewards
+from sojourn.compiler.export.prism.typed_expressions import Printer, literal
+from sojourn.compiler.expressions.expr import (
+    ONE,
+    STATE,
+    ZERO,
+    Binder,
+    Expr,
+    constant,
+    make,
+    variable,
+)
+from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.program import Branch, Rule
+
+
+def to_prism(model: CompiledModel) -> str:
+    """A `ModelError` names each law that is not of phase type."""
+    writer = _Writer(model)
+    rehearse(model)
+    return writer.text()
+
+
+class _Writer:
+    def __init__(self, model: CompiledModel) -> None:
+        self._markov, self._bind = as_markov(model), Binder(model.values)
+        program = self._program = self._markov.program
+        states = [state.name for state in program.states]
+        written = [v.name for v in program.variables[bool(states) :] if not v.hidden]
+        names = self._names = Namespace([*self._markov.constants, *states, *written])
+        self._states = [names[name] for name in states]
+        self._variables = [
+            names.fresh(v.name) if v.hidden or states else names[v.name] for v in program.variables
+        ]
+        self._printer = Printer(names, self._variables, self._states)
+        # A reward may not name an action that no command has.
+        events = [self._event(rule) if any(self._cases(rule)) else None for rule in program.rules]
+        actions = Namespace(filter(None, events))
+        self._actions = [actions[event] if event else "" for event in events]
+
+    def _event(self, rule: Rule) -> str | None:
+        activity = None if rule.activity is None else self._program.activities[rule.activity]
+        return rule.name or (activity.name if activity and not activity.private else None)
+
+    def text(self) -> str:
+        program, printer = self._program, self._printer
+        self._define_constants()
+        module = list(self._module())
+        conditions = {"up": program.up, "down": make("not", program.up), **program.tags}
+        names = Namespace(conditions)
+        labels = [f'label "{names[n]}" = {printer.condition(c)};' for n, c in conditions.items()]
+        label_of = {condition: names[name] for name, condition in reversed(conditions.items())}
+        rewards = Rewards(program, printer, self._actions, label_of)
+        queries = [comment(f"{name}: {rewards.query(name)}") for name in program.measures]
+        fixed = [f"{slot} = {literal(value).text}" for slot, value in self._markov.fixed.items()]
+        blocks = [
+            [comment(program.title), "ctmc"],
+            [comment(f"Written out for {', '.join(fixed)}; to change these, convert again")]
+            * bool(fixed),
+            printer.definitions,
+            list(self._state_constants()),
+            module,
+            labels,
+            *(
+                [f'rewards "{name}"', *(f"  {item}" for item in items), "endrewards"]
+                for name, items in rewards.structures.items()
+            ),
+            [comment("The property for each measure"), *queries],
+        ]
+        return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+    def _define_constants(self) -> None:
+        for parameter in self._program.parameters.values():
+            for slot in parameter.slots:
+                if slot in self._markov.constants:
+                    value = self._printer.number(self._markov.constants[slot])
+                    line = f"const double {self._names[slot]} = {value};"
+                    self._printer.definitions.append(_described(line, parameter.description))
+
+    def _state_constants(self) -> Iterator[str]:
+        for index, state in enumerate(self._program.states):
+            yield _described(f"const int {self._states[index]} = {index};", state.description)
+
+    def _module(self) -> Iterator[str]:
+        yield f"module {self._names.fresh('main')}"
+        for index, v in enumerate(self._program.variables):
+            # PRISM refuses a range of one value.
+            bounds = f"[{v.low}..{max(v.high, v.low + 1)}]"
+            initial = self._value(index, constant(v.initial))
+            yield f"  {self._variables[index]} : {bounds} init {initial};"
+        yield ""
+        for rule, action in zip(self._program.rules, self._actions, strict=True):
+            for guard, rate in self._cases(rule):
+                choices = " + ".join(self._choice(rate, branch) for branch in rule.branches)
+                yield f"  [{action}] {self._printer.condition(guard)} -> {choices};"
+        yield "endmodule"
+
+    def _cases(self, rule: Rule) -> Iterator[tuple[Expr, Expr]]:
+        """Guards and rates. Where a rate is 0 we see no transition, but PRISM sees a fault."""
+        for guard, rate in self._by_stage(rule.guard, rule.rate or ZERO):
+            if rate.reads & STATE or not self._bind.number(rate) > 0:
+                guard = make("and", guard, make("<", ZERO, rate))
+            if guard != ZERO:
+                yield guard, rate
+
+    def _by_stage(self, guard: Expr, rate: Expr) -> Iterator[tuple[Expr, Expr]]:
+        stage = rate.args[0] if rate.op == "select" else ZERO
+        if stage.op != "variable" or not self._program.variables[stage.value].hidden:
+            yield guard, rate
+            return
+        for speed, run in groupby(enumerate(rate.args[1:]), key=lambda pair: pair[1]):
+            first, *later = (constant(index) for index, _ in run)
+            within = [make("==", stage, first)]
+            if later:
+                within = [make("<=", first, stage), make("<=", stage, later[-1])]
+            yield make("and", guard, *within), speed
+
+    def _choice(self, rate: Expr, branch: Branch) -> str:
+        updates = [
+            f"({self._variables[index]}'={self._value(index, value)})"
+            for index, value in branch.updates
+            if value != variable(index)
+        ]
+        speed = rate if branch.probability == ONE else rate * branch.probability
+        return f"{self._printer.rate(speed)} : {' & '.join(updates) or 'true'}"
+
+    def _value(self, index: int, value: Expr) -> str:
+        if self._states and index == 0:
+            return self._states[int(value.value)]
+        return self._printer.integer(value)
+
+
+def _described(line: str, description: str | None) -> str:
+    return f"{line} {comment(description)}" if description else line

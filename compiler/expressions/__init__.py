@@ -1,0 +1,1 @@
+"""The one expression form, and the ways to evaluate and print it."""

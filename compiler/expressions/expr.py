@@ -1,0 +1,268 @@
+"""The one expression form: guards, rates, arguments of laws and measures are all an `Expr`.
+
+Expressions share their parts, and may be deep, so nothing here recurses.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from fractions import Fraction
+from functools import lru_cache
+from hashlib import blake2b
+from typing import Any
+
+from sojourn.compiler.expressions import arithmetic
+from sojourn.compiler.expressions.arithmetic import Number
+
+PARAMETER, STATE, TIME, QUANTITY = 1, 2, 4, 8
+"""The bits of `Expr.reads`."""
+
+QUANTITIES = frozenset({"average", "frequency", "time_to", "avoids", "reaches", "at", "total"})
+"""What a solver supplies; see `sojourn.compiler.expressions.quantities`."""
+
+_LEAVES = {"constant": 0, "parameter": PARAMETER, "variable": STATE, "time": TIME}
+_TRUTHS = frozenset({"<", "<=", "==", "!=", "and", "or", "not", "member"})
+_KEEP_WHOLE = _TRUTHS | {"+", "*", "neg", "min", "max", "abs", "if"}
+
+
+class Expr:
+    """An operator with its operands. Equal structure means equal expressions.
+
+    `op` is a leaf (constant, parameter, variable, time), a quantity, or a key of
+    `arithmetic.OPERATORS`. `value` is what a leaf holds, the sorted numbers that `member` looks
+    for, or the rules that `frequency` counts.
+    """
+
+    __slots__ = ("_digest", "args", "op", "reads", "value", "whole")
+
+    def __init__(self, op: str, args: tuple[Expr, ...] = (), value: Any = None) -> None:
+        self.op, self.args, self.value = op, args, value
+        reads = _LEAVES.get(op, 0)
+        digest = blake2b(f"{op} {value!r} {getattr(value, 'tail', '')}".encode(), digest_size=16)
+        for arg in args:
+            reads |= arg.reads
+            digest.update(arg._digest)
+        self.reads: int = (reads & ~STATE) | QUANTITY if op in QUANTITIES else reads
+        self._digest: bytes = digest.digest()
+        self.whole: bool = (
+            op == "variable"
+            or (op == "constant" and isinstance(value, Fraction) and _small_integer(value))
+            or (op in _KEEP_WHOLE and all(arg.whole for arg in args))
+        )
+        """Surely a finite integer, so that floating point is exact and needs no care."""
+
+    @property
+    def is_constant(self) -> bool:
+        return self.op == "constant"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Expr) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __repr__(self) -> str:
+        return f"<Expr {self.op} {len(self.args) if self.args else self.value}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        place = {node: i for i, node in enumerate(walk([self]))}
+        return _unflatten, ([(n.op, [place[a] for a in n.args], n.value) for n in place],)
+
+    def __add__(self, other: Expr | int) -> Expr:
+        return make("+", self, _lift(other))
+
+    def __radd__(self, other: int) -> Expr:
+        return _lift(other) + self
+
+    def __sub__(self, other: Expr | int) -> Expr:
+        return self + -_lift(other)
+
+    def __rsub__(self, other: int) -> Expr:
+        return _lift(other) - self
+
+    def __mul__(self, other: Expr | int) -> Expr:
+        return make("*", self, _lift(other))
+
+    def __rmul__(self, other: int) -> Expr:
+        return _lift(other) * self
+
+    def __truediv__(self, other: Expr | int) -> Expr:
+        return make("/", self, _lift(other))
+
+    def __rtruediv__(self, other: int) -> Expr:
+        return _lift(other) / self
+
+    def __pow__(self, other: Expr | int) -> Expr:
+        return make("^", self, _lift(other))
+
+    def __neg__(self) -> Expr:
+        return make("neg", self)
+
+
+def _small_integer(value: Fraction) -> bool:
+    return value.denominator == 1 and abs(value.numerator) < 2**53
+
+
+def _unflatten(rows: list[tuple[str, list[int], Any]]) -> Expr:
+    nodes: list[Expr] = []
+    for op, args, value in rows:
+        nodes.append(Expr(op, tuple(nodes[i] for i in args), value))
+    return nodes[-1]
+
+
+def constant(value: Number | int) -> Expr:
+    return _integer(value) if isinstance(value, int) else Expr("constant", value=value)
+
+
+@lru_cache(maxsize=4096)
+def _integer(value: int) -> Expr:
+    return Expr("constant", value=Fraction(value))
+
+
+def _lift(value: Expr | int) -> Expr:
+    return value if isinstance(value, Expr) else constant(value)
+
+
+def parameter(slot: str) -> Expr:
+    """A parameter, or one item of a list parameter, such as `rates[2]`."""
+    return Expr("parameter", value=slot)
+
+
+def variable(index: int) -> Expr:
+    return Expr("variable", value=index)
+
+
+ZERO, ONE, UNDEFINED = constant(0), constant(1), constant(float("nan"))
+T = Expr("time")
+"""The `t` of a custom law, and the time axis of a curve."""
+
+
+def make(op: str, *args: Expr, value: Any = None) -> Expr:
+    """Build an expression, and fold whatever can be folded without rounding."""
+    if op in QUANTITIES:
+        return Expr(op, args, value)
+    if op in ("+", "*"):
+        return _gather(op, args)
+    if op in ("and", "or"):
+        return _connect(op, args)
+    if op == "neg" and args[0].op == "neg":
+        return args[0].args[0]
+    if op == "/" and args[1] == ONE:
+        return args[0]
+    if op == "if" and _is_exact(args[0]):
+        return args[1] if args[0].value else args[2]
+    if all(arg.is_constant for arg in args):
+        folded = arithmetic.exact(op, [arg.value for arg in args], value)
+        if folded is not None:
+            return constant(folded)
+    return Expr(op, args, value)
+
+
+def _is_exact(node: Expr) -> bool:
+    return node.op == "constant" and isinstance(node.value, Fraction)
+
+
+def _gather(op: str, args: tuple[Expr, ...]) -> Expr:
+    neutral = ZERO if op == "+" else ONE
+    folded = arithmetic.exact(op, [arg.value for arg in args if _is_exact(arg)])
+    if folded is not None:
+        others = tuple(arg for arg in args if not _is_exact(arg))
+        args = others if folded == neutral.value else (constant(folded), *others)
+    if op == "+" and len(args) == 2 and args[0] == ONE and args[1].op == "neg":
+        # 1 - exp(x) is how people write a small probability.
+        if args[1].args[0].op == "exp":
+            return -make("expm1", args[1].args[0].args[0])
+    return Expr(op, args) if len(args) > 1 else args[0] if args else neutral
+
+
+def _connect(op: str, args: tuple[Expr, ...]) -> Expr:
+    deciding, neutral = (ZERO, ONE) if op == "and" else (ONE, ZERO)
+    kept = dict.fromkeys(map(truth, args))
+    if deciding in kept:
+        return deciding
+    kept.pop(neutral, None)
+    return Expr(op, tuple(kept)) if len(kept) > 1 else next(iter(kept), neutral)
+
+
+def truth(node: Expr) -> Expr:
+    """A number used as a condition holds where it is not zero."""
+    if node.is_constant:
+        return UNDEFINED if node.value != node.value else ONE if node.value else ZERO
+    return node if node.op in _TRUTHS else make("!=", node, ZERO)
+
+
+def walk(
+    roots: Iterable[Expr], known: Container[Expr] = (), leaves: Container[str] = ()
+) -> Iterator[Expr]:
+    """Each distinct node once, operands first. Skips `known`; does not enter `leaves`."""
+    seen: set[Expr] = set()
+    pending = [(root, False) for root in roots][::-1]
+    while pending:
+        node, entered = pending.pop()
+        if entered:
+            yield node
+        elif node not in seen and node not in known:
+            seen.add(node)
+            pending.append((node, True))
+            if node.op not in leaves:
+                pending.extend((arg, False) for arg in reversed(node.args))
+
+
+def transform(
+    root: Expr,
+    replace: Callable[[Expr], Expr | None],
+    done: dict[Expr, Expr] | None = None,
+    leaves: Container[str] = (),
+) -> Expr:
+    """Rebuild from the leaves up. `replace` sees each rebuilt node, and may give another."""
+    done = {} if done is None else done
+    for node in walk([root], done, leaves):
+        new = node
+        if node.op not in leaves:
+            args = tuple(done[arg] for arg in node.args)
+            if args != node.args:
+                new = make(node.op, *args, value=node.value)
+        done[node] = replace(new) or new
+    return done[root]
+
+
+def substitute(root: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
+    """Put all the replacements in at once."""
+    return transform(root, lambda _: None, dict(replacements))
+
+
+def parameters_of(roots: Iterable[Expr]) -> set[str]:
+    """The parameter slots that these expressions read."""
+    return {node.value for node in walk(roots) if node.op == "parameter"}
+
+
+class Binder:
+    """Puts in the values of parameters, and reduces all that then is known to one constant."""
+
+    def __init__(self, values: Mapping[str, Number]) -> None:
+        self._values = values
+        self._done: dict[Expr, Expr] = {}
+
+    def __call__(self, root: Expr) -> Expr:
+        if root.is_constant:
+            return root
+        return self._done.get(root) or transform(root, self._reduce, self._done)
+
+    def number(self, root: Expr) -> Number:
+        """The value of an expression that reads only parameters."""
+        value: Number = self(root).value
+        return value
+
+    def _reduce(self, node: Expr) -> Expr | None:
+        if node.op == "parameter":
+            return constant(self._values[node.value])
+        if node.op == "^" and node.args[1].reads and _is_near_one(node.args[0]):
+            return make("exp", self(make("log", node.args[0])) * node.args[1])
+        if node.reads or node.is_constant:
+            return None
+        return constant(arithmetic.scalar(node.op, [arg.value for arg in node.args], node.value))
+
+
+def _is_near_one(base: Expr) -> bool:
+    """As a float, 1 - p would lose the digits of p that 1 - (1 - p)^n needs."""
+    return base.is_constant and base != ONE and abs(base.value - 1) < 1e-3

@@ -1,0 +1,56 @@
+"""Builds a law once its arguments have values, or says which argument is wrong."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import spoken, to_float
+from sojourn.compiler.expressions.expr import Binder
+from sojourn.compiler.laws import Law
+from sojourn.compiler.laws.base import BadLaw, LawCall, map_arguments
+from sojourn.compiler.laws.custom import Custom
+from sojourn.dsl.diagnostics import fault
+
+DOMAINS: dict[str, tuple[Callable[[float], bool], str]] = {
+    "positive": (lambda x: x > 0, "finite and above 0"),
+    "non-negative": (lambda x: x >= 0, "finite, and 0 or more"),
+    "real": (lambda x: True, "a finite number"),
+    "probability": (lambda x: 0 <= x <= 1, "from 0 to 1"),
+    "count": (lambda x: x >= 1 and x.is_integer(), "a whole number, 1 or more"),
+}
+
+
+def build_law(call: LawCall, bind: Binder) -> Law:
+    kind = call.kind
+    try:
+        if kind is Custom:
+            return kind(**map_arguments(kind.canonical(call.arguments), bind))
+        _check_domains(call, bind)
+        values = map_arguments(kind.canonical(call.arguments), lambda e: to_float(bind.number(e)))
+        with np.errstate(over="raise", divide="raise"):
+            law = kind(**values)
+        never = law.constant_rate == 0 and "rate" in call.arguments
+        if never or law.mean == 0 == law.support[1] or 1e-250 < law.mean < 1e250:
+            return law
+    except BadLaw as error:
+        argument, message, hint = error.args
+        raise fault(call.spans[argument], message, hint) from None
+    except ArithmeticError:
+        pass
+    raise fault(
+        call.span,
+        "this law's times are too long, too short or too alike to compute with",
+        "check its arguments, or choose another unit of time",
+    )
+
+
+def _check_domains(call: LawCall, bind: Binder) -> None:
+    for name, given in call.arguments.items():
+        holds, wanted = DOMAINS[call.kind.domains.get(name, "positive")]
+        for item in given if isinstance(given, tuple) else [given]:
+            value = to_float(bind.number(item))
+            if not (math.isfinite(value) and holds(value)):
+                what = f"an item of '{name}'" if isinstance(given, tuple) else f"'{name}'"
+                message = f"{what} of {call.kind.name} is {spoken(value)}"
+                raise BadLaw(name, message, f"it must be {wanted}")

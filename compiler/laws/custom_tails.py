@@ -1,0 +1,135 @@
+"""Reads a formula in t without losing its tails to cancellation.
+
+In floating point 1 - (1 - exp(-t))^3 is 0 from t = 38 on. Here each value is a head and a small
+rest that are never added, so when the heads cancel, the rest is still there with all its digits.
+"""
+
+from collections.abc import Iterable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import OPERATORS, on_arrays, to_float
+from sojourn.compiler.expressions.evaluation import Evaluator
+from sojourn.compiler.expressions.expr import Expr, walk
+from sojourn.compiler.laws.custom_overflow import read_scaled
+from sojourn.compiler.numerics.arrays import Booleans, Floats
+
+_Pair = tuple[Any, Any]
+_SMALL = 1e-3
+_NO_REST = np.float64(0)
+
+
+def read(formula: Expr, t: Floats, least: float = 1e-2) -> Floats:
+    """In plain floats, but for values under `least` and those that an overflow has touched."""
+    plain = Evaluator(lambda _: t)
+    values = np.array(np.broadcast_to(plain(formula), t.shape), dtype=float)
+    doubtful = ~(values >= least) | _any_infinite(map(plain, walk([formula])), t)
+    if doubtful.any():
+        values[doubtful] = read_exactly(formula, t[doubtful])
+    return values
+
+
+def read_exactly(formula: Expr, t: Floats, slope: bool = False) -> Floats:
+    with np.errstate(all="ignore"):
+        parts = _all_parts(formula, t)
+        values = np.array(np.broadcast_to(_value(parts[formula]), t.shape))
+        if (lost := np.isnan(values) | _any_infinite((h for h, _ in parts.values()), t)).any():
+            scaled = read_scaled(formula, t[lost], slope)
+            values[lost] = _value(_all_parts(formula, t[lost], scaled)[formula])
+    return values
+
+
+def overflows(formula: Expr, t: Floats) -> Booleans:
+    """Where some part of the formula is infinite, so that its value may say nothing."""
+    return _any_infinite(map(Evaluator(lambda _: t), walk([formula])), t)
+
+
+def _any_infinite(parts: Iterable[Any], t: Floats) -> Booleans:
+    return np.asarray(reduce(np.logical_or, map(np.isinf, parts), np.zeros(t.shape, dtype=bool)))
+
+
+def _all_parts(
+    formula: Expr, t: Floats, scaled: dict[Expr, Any] | None = None
+) -> dict[Expr, _Pair]:
+    """`scaled` stands in for the parts that floats cannot give."""
+    parts: dict[Expr, _Pair] = {}
+    for node in walk([formula]):
+        if not node.args:
+            parts[node] = (np.float64(to_float(node.value)) if node.is_constant else t), _NO_REST
+            continue
+        x = [parts[arg] for arg in node.args]
+        head, rest = _apply(node, x)
+        if scaled:
+            lost = ~np.isfinite(head) | _any_infinite((h for h, _ in x if node.op != "if"), t)
+            head, rest = _where(lost, (scaled[node], 0.0), (head, rest))
+        rest = np.where(np.isfinite(rest) & np.isfinite(head), rest, 0.0)
+        apart = np.abs(rest) < 0.5 * np.abs(head)
+        parts[node] = np.where(apart, head, head + rest), np.where(apart, rest, 0.0)
+    return parts
+
+
+def _value(pair: _Pair) -> Any:
+    return pair[0] + pair[1]
+
+
+def _where(condition: Any, then: _Pair, otherwise: _Pair) -> _Pair:
+    return np.where(condition, then[0], otherwise[0]), np.where(condition, then[1], otherwise[1])
+
+
+def _apply(node: Expr, x: list[_Pair]) -> _Pair:
+    head, rest = x[0]
+    match node.op:
+        case "+":
+            return _sum(x)
+        case "neg":
+            return -head, -rest
+        case "*":
+            return reduce(lambda a, b: (a[0] * b[0], a[0] * b[1] + a[1] * _value(b)), x)
+        case "/":
+            ratio = head / x[1][0]
+            return ratio, (rest - ratio * x[1][1]) / _value(x[1])
+        case "^" | "sqrt":
+            return _power(x[0], _value(x[1]) if node.op == "^" else 0.5)
+        case "exp":
+            return _exp(x[0])
+        case "expm1":
+            value = _value(x[0])
+            return _where(
+                np.abs(value) < 7, (np.expm1(value), 0.0), _sum([_exp(x[0]), (-1.0, 0.0)])
+            )
+        case "log":
+            return np.log(head), np.log1p(rest / head)
+        case "abs":
+            return np.abs(head), np.sign(head) * rest
+        case "if":
+            return OPERATORS["if"](head, x[1][0], x[2][0]), np.where(head, x[1][1], x[2][1])
+        case "min" | "max":
+            sign = 1 if node.op == "min" else -1
+            chosen = reduce(lambda a, b: _where(sign * (a[0] - b[0] + (a[1] - b[1])) > 0, b, a), x)
+            return _where(reduce(np.logical_or, [np.isnan(h) for h, _ in x]), (np.nan, 0.0), chosen)
+    values = [np.asarray(_value(pair)) for pair in x]
+    return on_arrays(node.op, values, node.value) * 1.0, _NO_REST
+
+
+def _sum(terms: list[_Pair]) -> _Pair:
+    bound = _SMALL * reduce(np.maximum, [np.abs(head) for head, _ in terms])
+    small = [np.abs(head) < bound for head, _ in terms]
+    heads = [np.where(low, 0.0, head) for low, (head, _) in zip(small, terms, strict=True)]
+    rests = [np.where(low, _value(term), term[1]) for low, term in zip(small, terms, strict=True)]
+    return OPERATORS["+"](*heads), reduce(np.add, rests)
+
+
+def _exp(x: _Pair) -> _Pair:
+    value, head = _value(x), np.exp(x[0])
+    far = _where(np.abs(x[1]) < 0.1, (head, head * np.expm1(x[1])), (np.exp(value), 0.0))
+    return _where(np.abs(value) < _SMALL, (1.0, np.expm1(value)), far)
+
+
+def _power(base: _Pair, exponent: Any) -> _Pair:
+    head, growth = base[0] ** exponent, exponent * np.nan_to_num(np.log1p(base[1] / base[0]))
+    logarithm = exponent * np.log(base[0]) + growth
+    far = _where(np.abs(growth) < 0.1, (head, head * np.expm1(growth)), (np.exp(logarithm), 0.0))
+    far = _where((base[0] > 0) | (np.abs(growth) < 0.1), far, (_value(base) ** exponent, 0.0))
+    return _where(np.abs(logarithm) < _SMALL, (1.0, np.expm1(logarithm)), far)

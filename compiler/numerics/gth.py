@@ -1,0 +1,90 @@
+"""The fundamental matrix of a dense absorbing chain, found without subtraction."""
+
+import numpy as np
+
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.diagnostics import SolveError
+
+_SMALL = 32
+
+
+def fundamental(rates: Floats, leak: Floats) -> Floats:
+    """The mean time in each state (column) from each start (row), until the chain leaks.
+
+    The diagonal of `rates` is ignored. Each pivot is a sum of what leaves its state, as in
+    Grassmann, Taksar and Heyman's elimination, so every entry has a small relative error.
+    """
+    size = len(leak)
+    if size <= _SMALL:
+        return _gauss_jordan(rates, leak)
+    a, b = slice(size // 2), slice(size // 2, size)
+    first = fundamental(rates[a, a], leak[a] + rates[a, b].sum(axis=1))
+    exits, entries = first @ rates[a, b], rates[b, a] @ first
+    times = np.empty((size, size))
+    times[b, b] = fundamental(rates[b, b] + rates[b, a] @ exits, leak[b] + entries @ leak[a])
+    times[a, b] = exits @ times[b, b]
+    times[b, a] = times[b, b] @ entries
+    times[a, a] = first + exits @ times[b, a]
+    return times
+
+
+def _gauss_jordan(rates: Floats, leak: Floats) -> Floats:
+    size = len(leak)
+    columns = np.concatenate([rates.T, leak[None], np.eye(size)])
+    for k in range(size):
+        window = columns[k + 1 : size + k + 2]
+        row = window[:, k] / window[: size - k, k].sum()
+        window += row[:, None] * columns[k]
+        window[:, k] = row
+    return columns[size + 1 :].T
+
+
+_BLOCK = 48
+_FAINT = 1e-290
+
+
+def underflow() -> SolveError:
+    return SolveError(
+        "the answer depends on probabilities below 1e-300, which floating point cannot hold\n"
+        "  hint: look for a transition that is all but impossible, such as a very long fixed time"
+        " that races a fast rate"
+    )
+
+
+def eliminate(rates: Floats) -> Floats:
+    """For an irreducible chain with these rates; the diagonal is ignored. Overwrites `rates`."""
+    size = len(rates)
+    np.fill_diagonal(rates, 0)
+    # Rows of sum 1 keep the unit of time out of the range of the numbers.
+    speed = rates.sum(axis=1) if size > 1 else np.ones(1)
+    rates /= speed[:, None]
+    out = np.ones(size)
+    for high in range(size, 1, -_BLOCK):
+        low = max(high - _BLOCK, 0)
+        for k in range(high - 1, max(low, 1) - 1, -1):
+            out[k] = rates[k, :k].sum()
+            rates[k, :k] /= out[k] or 1
+            rates[low:k, :k] += np.outer(rates[low:k, k], rates[k, :k])
+            rates[:low, low:k] += np.outer(rates[:low, k], rates[k, low:k])
+        rates[:low, :low] += rates[:low, low:high] @ rates[low:high, :low]
+    return _substitute(rates, out, speed)
+
+
+def _substitute(rates: Floats, out: Floats, speed: Floats) -> Floats:
+    """Components carry their own exponents: a chain may pass through 1e-400 and rise again."""
+    size = len(out)
+    mantissa, exponent = np.ones(size), np.zeros(size, dtype=np.int64)
+    for k in range(1, size):
+        terms, powers = np.frexp(mantissa[:k] * rates[:k, k])
+        powers = powers + exponent[:k]
+        top = int(powers.max(where=terms > 0, initial=-(2**30)))
+        # With no way back in sight, what went before is negligible, unless the way in is as faint.
+        if out[k] < _FAINT and top - exponent[:k].max() < -800:
+            raise underflow()
+        leaving, shift = np.frexp(max(out[k], 5e-324))
+        mantissa[k], more = np.frexp(np.ldexp(terms, powers - top).sum() / leaving)
+        exponent[k] = top - shift + more
+    scale, shift = np.frexp(speed)
+    exponent -= shift
+    vector = np.ldexp(mantissa / scale, exponent - exponent.max())
+    return np.asarray(vector / vector.sum())

@@ -1,0 +1,1 @@
+"""Finds which kind of process a model is, and where it regenerates."""

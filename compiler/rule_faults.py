@@ -1,0 +1,46 @@
+"""Faults of a rule, worded alike by whichever stage finds them."""
+
+import math
+
+from sojourn.compiler.expressions.arithmetic import spoken
+from sojourn.compiler.numerics.arrays import SMALLEST
+from sojourn.compiler.program import Branch, Rule
+from sojourn.dsl.diagnostics import ModelError, fault
+
+SUM_SLACK = 1e-12
+"""How far rounding may take a sum of probabilities from 1."""
+
+
+def bad_rate(rule: Rule, value: float, where: str = "") -> ModelError:
+    hint = "a rate must be finite, and 0 or more"
+    if 0 < value < SMALLEST:
+        message = f"this rate is too small to compute with{where}"
+        return fault(rule.timing_span, message, "keep it above 1e-307, or make it 0")
+    if value < 0:
+        hint = "a rate cannot be negative; check the signs, and the parameters that it reads"
+    elif value == math.inf:
+        hint += "; for an instant change, write 'after deterministic(0)'"
+    return fault(rule.timing_span, f"this rate is {spoken(value)}{where}", hint)
+
+
+def bad_probability(branch: Branch, value: float, where: str = "") -> ModelError:
+    message = f"this probability is {spoken(value)}{where}"
+    return fault(branch.span, message, "it must be from 0 to 1")
+
+
+def bad_sum(rule: Rule, total: float, where: str = "") -> ModelError:
+    return fault(
+        rule.branches[0].span.to(rule.branches[-1].span),
+        f"these probabilities sum to {total:.13g}{where}, not 1",
+        "write the last as 1 minus the others",
+    )
+
+
+def enabled_twice(first: Rule, second: Rule, state: str) -> ModelError:
+    return fault(
+        second.timing_span,
+        f"'{second.text}' has two transitions in the state {state};"
+        f" the other is on line {first.span.line}",
+        "an activity ends in one way: use branches, as in -> {A: p, B: 1 - p},"
+        " or a second activity",
+    )

@@ -1,0 +1,122 @@
+"""The state graph as arrays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sojourn.compiler.expressions.expr import Expr, truth
+from sojourn.compiler.expressions.quantities import changes_of
+from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
+from sojourn.compiler.numerics.digraphs import reachable
+from sojourn.compiler.statespace.dynamics import UNDEFINED_HINT, Dynamics
+from sojourn.compiler.statespace.packing import Codes
+from sojourn.dsl.diagnostics import fault
+from sojourn.dsl.source import Span
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Chain:
+    """States are numbered in the order of their codes. Parallel edges and loops are kept."""
+
+    dynamics: Dynamics
+    codes: Codes
+    initial: int
+    source: Integers
+    target: Integers
+    weight: Floats
+    """The rate of an edge; its probability where a clock fires it. Never zero."""
+    arc: Integers
+    """The index into `Program.arcs` of the branch that made each edge."""
+
+    @property
+    def size(self) -> int:
+        return len(self.codes)
+
+    @property
+    def clock(self) -> Integers:
+        """The activity that fires each edge, or `NO_CLOCK`."""
+        return self.dynamics.arc_clock[self.arc]
+
+    def names(self, states: Any = slice(None)) -> list[str]:
+        return self.dynamics.packing.names(self.codes[states])
+
+    def name(self, state: int) -> str:
+        return self.names([state])[0]
+
+    def values(self, expression: Expr) -> Floats:
+        """An expression in each state. It is an error if it is not finite in one."""
+        if truth(expression) is expression:
+            return self.holds(expression).astype(float)
+        return self._evaluate(expression)
+
+    def _evaluate(self, expression: Expr) -> Floats:
+        values = np.empty(self.size)
+        chunk = self.dynamics.chunk
+        for start in range(0, self.size, chunk):
+            part = slice(start, start + chunk)
+            values[part] = self.dynamics.packing.reader(self.codes[part])(expression)
+        if not np.isfinite(values).all():
+            state = int(np.isfinite(values).argmin())
+            what = "undefined" if np.isnan(values[state]) else "infinite"
+            message = f"a condition or an average is {what} in the state {self.name(state)}"
+            hint = f"{UNDEFINED_HINT}; guard it with 'a if condition else b'"
+            raise fault(self.dynamics.program.span_of(expression), message, hint)
+        return values
+
+    def holds(self, condition: Expr) -> Booleans:
+        if condition.op == "not":
+            return ~self.holds(condition.args[0])
+        if condition not in self._truths:
+            self._truths[condition] = self._evaluate(condition) != 0
+        return self._truths[condition].copy()
+
+    @cached_property
+    def _truths(self) -> dict[Expr, Booleans]:
+        return {}
+
+    def counted(self, frequency: Expr) -> Booleans:
+        """The edges that a `frequency` counts."""
+        rules = self.dynamics.program.rules
+        named = np.isin(self.dynamics.arc_rule, frequency.value)
+        counted = named[self.arc] if named.any() else np.zeros(len(self.arc), dtype=bool)
+        for before, after in changes_of(frequency):
+            leaving = np.flatnonzero(self.holds(before)[self.source])
+            counted[leaving[self.holds(after)[self.target[leaving]]]] = True
+        silent = np.array([rule.silent for rule in rules], dtype=bool)
+        return counted & ~silent[self.dynamics.arc_rule][self.arc] if silent.any() else counted
+
+    def matrix(self, edges: Any = slice(None)) -> Any:
+        """The summed weights of some edges, as a sparse matrix between states."""
+        ends = (self.source[edges], self.target[edges])
+        return sparse.csr_array((self.weight[edges], ends), shape=(self.size, self.size))
+
+    @cached_property
+    def graph(self) -> Any:
+        """The `matrix` of all edges, built once. It is shared, so it must not be changed."""
+        return self.matrix()
+
+    def keeping(self, edges: Booleans) -> Chain:
+        """The part that can be reached from the initial state along these edges."""
+        kept = np.flatnonzero(edges)
+        reached = reachable(self.matrix(kept), self.initial)
+        if len(kept) == len(edges) and reached.all():
+            return self
+        kept = kept[reached[self.source[kept]]]
+        number = np.cumsum(reached, dtype=np.int32) - 1
+        return replace(
+            self,
+            codes=self.codes[reached],
+            initial=int(number[self.initial]),
+            source=number[self.source[kept]],
+            target=number[self.target[kept]],
+            weight=self.weight[kept],
+            arc=self.arc[kept],
+        )
+
+    def span_of_edge(self, edge: int) -> Span:
+        return self.dynamics.program.rules[int(self.dynamics.arc_rule[self.arc[edge]])].span

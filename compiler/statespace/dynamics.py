@@ -1,0 +1,206 @@
+"""What the rules do in many states at once. Exploration and simulation both start here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import spoken
+from sojourn.compiler.expressions.evaluation import Evaluator
+from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, constant, walk
+from sojourn.compiler.laws import Law
+from sojourn.compiler.numerics.arrays import Floats, Integers
+from sojourn.compiler.program import Branch, Program, Rule, Variable
+from sojourn.compiler.rule_faults import (
+    SUM_SLACK,
+    bad_probability,
+    bad_rate,
+    bad_sum,
+    enabled_twice,
+)
+from sojourn.compiler.statespace.packing import Codes, Packing
+from sojourn.dsl.diagnostics import fault
+
+NO_CLOCK = -1
+
+
+@dataclass(frozen=True)
+class Move:
+    """One branch of one rule, in those of the given states where it can happen."""
+
+    arc: int
+    rows: Integers
+    weight: Floats
+    """The rate times the probability; the probability alone where a clock times the rule."""
+    targets: Codes
+
+
+class Dynamics:
+    """A bound program, in which exponential activities are rates and the others are *clocks*."""
+
+    def __init__(self, program: Program, laws: tuple[Law, ...]) -> None:
+        self.program, self.laws = program, laws
+        self.packing = Packing(program)
+        self.joints = tuple(joint for joint in program.joints if joint.correlation != ZERO)
+        """Those that make their activities dependent."""
+        self.dependent = frozenset(a for joint in self.joints for a in joint.activities)
+        self.rates = tuple(map(self._rate, program.rules))
+        """For each rule; None where a clock times it."""
+        clocks = [
+            rule.activity if rate is None else NO_CLOCK
+            for rule, rate in zip(program.rules, self.rates, strict=True)
+        ]
+        self.arc_rule = np.array([index for index, _ in program.arcs], dtype=np.int32)
+        self.arc_clock = np.array(clocks, dtype=np.int32)[self.arc_rule]
+
+    def _rate(self, rule: Rule) -> Expr | None:
+        if rule.activity is None:
+            return rule.rate
+        rate = self.laws[rule.activity].constant_rate
+        if rate is None or (rate and rule.activity in self.dependent):
+            return None
+        return constant(rate or 0)
+
+    @cached_property
+    def chunk(self) -> int:
+        """How many states `moves` should get at once: it keeps an array for each expression."""
+        roots = [rule.guard for rule in self.program.rules] + [r for r in self.rates if r]
+        for _, branch in self.program.arcs:
+            roots += [branch.probability, *(value for _, value in branch.updates)]
+        return int(np.clip(1.2e7 / (1 + sum(1 for _ in walk(roots))), 256, 32768))
+
+    @cached_property
+    def _first_arc(self) -> list[int]:
+        return [0, *accumulate(len(rule.branches) for rule in self.program.rules)]
+
+    @cached_property
+    def _by_source(self) -> dict[int | None, list[int]]:
+        rules: dict[int | None, list[int]] = {}
+        for index, rule in enumerate(self.program.rules):
+            rules.setdefault(rule.source, []).append(index)
+        return rules
+
+    def _candidates(self, codes: Codes) -> Iterable[int]:
+        """The rules, less those that leave a named state which is not among these."""
+        if not self.program.states:
+            return range(len(self.program.rules))
+        sources = {None, *self.packing.column(codes, 0).tolist()}
+        return sorted(index for source in sources for index in self._by_source.get(source, ()))
+
+    def moves(self, codes: Codes) -> Iterator[Move]:
+        """Every transition out of these states. A fault in a rule raises, and names the state."""
+        states = _States(self.packing, codes)
+        enabled: dict[int, list[tuple[Rule, Integers]]] = {}
+        for index in self._candidates(codes):
+            rule, rate, first = self.program.rules[index], self.rates[index], self._first_arc[index]
+            rows = states.enabling(rule)
+            if not len(rows):
+                continue
+            if rule.activity is not None:
+                states.check_once(rule, rows, enabled.setdefault(rule.activity, []))
+            speed = states.read(rate or ONE, rows)
+            sample = speed if rate and rate.reads else speed[:1]
+            if not (sample.min() > 0 and sample.max() < np.inf):
+                if (bad := _first(~((speed >= 0) & (speed < np.inf)))) is not None:
+                    raise bad_rate(rule, speed[bad], states.where(rule, rows[bad]))
+                rows, speed = rows[speed > 0], speed[speed > 0]
+            for offset, chance in enumerate(states.chances(rule, rows)):
+                taken, weight = rows, speed
+                if chance is not None:
+                    taken = rows[chance > 0]
+                    weight = np.maximum((speed * chance)[chance > 0], 5e-324)
+                if len(taken):
+                    targets = states.targets(rule, rule.branches[offset], taken)
+                    yield Move(first + offset, taken, weight, targets)
+
+
+def _first(mask: Any) -> int | None:
+    return int(mask.argmax()) if mask.any() else None
+
+
+class _States:
+    """Reads the parts of rules in a batch of states, and checks them."""
+
+    def __init__(self, packing: Packing, codes: Codes) -> None:
+        self._packing, self._codes = packing, codes
+        self._evaluate: Evaluator = packing.reader(codes)
+
+    def read(self, expression: Expr, rows: Integers) -> Floats:
+        values = self._evaluate(expression)
+        return np.asarray(values[rows] if values.ndim else np.full(len(rows), values), dtype=float)
+
+    def _name(self, row: int) -> str:
+        return self._packing.names(self._codes[row : row + 1])[0]
+
+    def where(self, rule: Rule, row: int) -> str:
+        return f" in the state {self._name(row)}" + (f" (with {rule.loop})" if rule.loop else "")
+
+    def enabling(self, rule: Rule) -> Integers:
+        holds = self._evaluate(rule.guard)
+        if not holds.ndim:
+            holds = np.full(len(self._codes), holds)
+        if holds.dtype != bool and (bad := _first(np.isnan(holds))) is not None:
+            message = f"this rule's condition is undefined{self.where(rule, bad)}"
+            raise fault(rule.span, message, UNDEFINED_HINT)
+        return np.flatnonzero(holds)
+
+    def check_once(self, rule: Rule, rows: Integers, earlier: list[tuple[Rule, Integers]]) -> None:
+        if earlier:
+            taken = np.zeros(len(self._codes), dtype=bool)
+            taken[np.concatenate([others for _, others in earlier])] = True
+            if (bad := _first(taken[rows])) is not None:
+                other = next(other for other, others in earlier if rows[bad] in others)
+                raise enabled_twice(other, rule, self._name(rows[bad]))
+        earlier.append((rule, rows))
+
+    def chances(self, rule: Rule, rows: Integers) -> list[Floats | None]:
+        """The probability of each branch; None for a sure one."""
+        if len(rule.branches) == 1 and rule.branches[0].probability == ONE:
+            return [None]
+        chances = [self.read(branch.probability, rows) for branch in rule.branches]
+        for branch, chance in zip(rule.branches, chances, strict=True):
+            if (bad := _first(~((chance >= 0) & (chance <= 1 + SUM_SLACK)))) is not None:
+                raise bad_probability(branch, chance[bad], self.where(rule, rows[bad]))
+        total = np.sum(chances, axis=0)
+        if (bad := _first(np.abs(total - 1) > SUM_SLACK)) is not None:
+            raise bad_sum(rule, total[bad], self.where(rule, rows[bad]))
+        return [*chances]
+
+    def targets(self, rule: Rule, branch: Branch, rows: Integers) -> Codes:
+        packing, codes = self._packing, self._codes[rows]
+        for index, expression in branch.updates:
+            variable = packing.variables[index]
+            new = self.read(expression, rows if expression.reads else rows[:1])
+            if not (expression.whole and variable.low <= new.min() and new.max() <= variable.high):
+                new = self._checked(rule, variable, new, rows)
+            step = (new - self.read(packing.leaves[index], rows)).astype(np.int64)
+            if packing.dtype is object and step.min() == step.max():
+                step = step[:1]
+            step = step.astype(packing.dtype, copy=False)
+            step *= packing.strides[index]
+            codes += step
+        return codes
+
+    def _checked(self, rule: Rule, variable: Variable, new: Floats, rows: Integers) -> Floats:
+        nearest = np.rint(new)
+        with np.errstate(invalid="ignore"):
+            new = np.where(np.abs(new - nearest) <= 1e-15 * np.abs(new), nearest, new)
+        fits = (new >= variable.low) & (new <= variable.high)
+        if (bad := _first(~fits | (new != nearest))) is None:
+            return new
+        message = f"this rule makes '{variable.name}' {spoken(new[bad])}"
+        message += self.where(rule, rows[bad])
+        if fits[bad]:
+            raise fault(rule.span, message, "a variable is whole: use floor or ceil")
+        if np.isnan(new[bad]):
+            raise fault(rule.span, message, UNDEFINED_HINT + ", or two updates of it")
+        message += f", outside its range {variable.low}..{variable.high}"
+        raise fault(rule.span, message, "tighten the condition, or widen the range")
+
+
+UNDEFINED_HINT = "look for an index out of range, or a division of zero by zero"

@@ -1,0 +1,94 @@
+"""The chain of a model: its reachable states, and the edges between them."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import ONE, ZERO
+from sojourn.compiler.progress import task
+from sojourn.compiler.statespace.chain import Chain
+from sojourn.compiler.statespace.dynamics import Dynamics
+from sojourn.compiler.statespace.frontier_search import check_size, search
+from sojourn.compiler.statespace.packing import Codes
+from sojourn.compiler.statespace.visited import Seen, numbering
+from sojourn.dsl.diagnostics import Diagnostic, ModelError, past_limit
+from sojourn.dsl.limits import Limits
+
+
+def explore(dynamics: Dynamics, limits: Limits, earlier: Chain | None = None) -> Chain:
+    """The chain of a model. `earlier` is one of the same program under other values."""
+    program = dynamics.program
+    if program.is_listed:
+        check_size(dynamics, len(program.states), limits)
+        return _listed(dynamics)
+    if earlier is not None and earlier.size <= limits.states:
+        # A fault here may lie in a state that the new values no longer reach.
+        with suppress(ModelError, LookupError):
+            chain = _connect(dynamics, earlier.codes, len(earlier.arc))
+            if np.array_equal(chain.source, earlier.source) and np.array_equal(
+                chain.target, earlier.target
+            ):
+                return chain
+    seen = Seen(dynamics.packing)
+    with suppress(MemoryError):
+        edges = search(dynamics, limits, seen)
+        return _connect(dynamics, seen.ordered(), edges)
+    count = seen.count
+    del seen
+    raise past_limit(
+        program.rules[0].span if program.rules else program.span,
+        f"the model has too many states for the memory at hand: at least {count:,}",
+        "narrow the variables, or use --method simulate",
+    )
+
+
+def _listed(dynamics: Dynamics) -> Chain:
+    program = dynamics.program
+    ends, weights = [], []
+    for arc, (index, branch) in enumerate(program.arcs):
+        rate, chance = (dynamics.rates[index] or ONE).value, branch.probability.value
+        if rate and chance:
+            ends.append((program.rules[index].source, int(branch.updates[0][1].value), arc))
+            weights.append(max(to_float(rate) * to_float(chance), 5e-324))
+    source, target, arcs = np.array(ends, dtype=np.int32).reshape(-1, 3).T
+    codes, initial = np.arange(len(program.states)), program.variables[0].initial
+    return Chain(dynamics, codes, initial, source, target, np.array(weights), arcs)
+
+
+def _connect(dynamics: Dynamics, codes: Codes, edges: int) -> Chain:
+    """Raises LookupError unless these states have that many edges, all among themselves."""
+    source, target, arc = (np.empty(edges, dtype=np.int32) for _ in range(3))
+    weight, number, done = np.empty(edges), numbering(codes, dynamics.packing), 0
+    with task("Connecting states", len(codes)) as advance:
+        for start in range(0, len(codes), dynamics.chunk):
+            advance(start)
+            for move in dynamics.moves(codes[start : start + dynamics.chunk]):
+                part = slice(done, done := done + len(move.rows))
+                if done > edges:
+                    raise LookupError
+                np.add(move.rows, start, out=source[part], casting="unsafe")
+                target[part] = number(move.targets)
+                weight[part], arc[part] = move.weight, move.arc
+    if done < edges:
+        raise LookupError
+    initial = int(number(np.array([dynamics.packing.initial], dtype=codes.dtype))[0])
+    return Chain(dynamics, codes, initial, source, target, weight, arc)
+
+
+def idle_rules(chain: Chain) -> list[Diagnostic]:
+    """A warning for each `when` statement that no reachable state lets happen."""
+    dynamics = chain.dynamics
+    rules = dynamics.program.rules
+    if dynamics.program.states:
+        return []
+    used = np.zeros(len(dynamics.arc_rule), dtype=bool)
+    used[chain.arc] = True
+    active = {rules[index].span.start for index in dynamics.arc_rule[used]}
+    idle = {
+        rule.span.start: rule.span
+        for rule, rate in zip(rules, dynamics.rates, strict=True)
+        if rule.span.start not in active and ZERO not in (rule.guard, rate)
+    }
+    hint = "no reachable state meets its condition with a rate above 0"
+    return [Diagnostic("warning", span, "this rule never fires", hint) for span in idle.values()]

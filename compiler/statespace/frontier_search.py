@@ -1,0 +1,134 @@
+"""Finds the states that a model can reach, a batch at a time."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+from scipy import sparse
+
+from sojourn.compiler.numerics.digraphs import reachable
+from sojourn.compiler.progress import task
+from sojourn.compiler.statespace.dynamics import Dynamics
+from sojourn.compiler.statespace.packing import Codes
+from sojourn.compiler.statespace.visited import Seen, among, distinct
+from sojourn.dsl.diagnostics import ModelError, past_limit
+from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+
+_NARROW = 512
+"""A frontier so small that the fixed cost of a step outweighs its work."""
+_PATIENCE = 64
+_BATCH_BYTES = 2**25
+_STATE_BYTES = 64
+"""What a state may take at the limit. Longer ones count for more."""
+_ADVICE = "narrow the variables, raise the limit with --max-states, or use --method simulate"
+
+
+def check_size(dynamics: Dynamics, count: int, limits: Limits) -> None:
+    program = dynamics.program
+    span = program.rules[0].span if program.rules else program.span
+    if count > limits.states:
+        raise past_limit(span, f"the model has more than {limits.states:,} states", _ADVICE)
+    most = max(limits.states, DEFAULT_LIMITS.states) * _STATE_BYTES // dynamics.packing.code_bytes
+    if count > most:
+        message = f"the model has more than {most:,} states of {len(program.variables):,} variables"
+        raise past_limit(span, message, _ADVICE)
+
+
+def search(dynamics: Dynamics, limits: Limits, seen: Seen) -> int:
+    """Adds the reachable states to `seen`, and gives the number of edges between them."""
+    packing = dynamics.packing
+    pending = [seen.admit(np.array([packing.initial], dtype=packing.dtype))]
+    trail: list[Codes] = []
+    edges, patience = 0, _PATIENCE
+    with task("Finding states") as advance:
+
+        def admit(codes: Codes) -> None:
+            if len(new := seen.admit(codes)):
+                pending.append(new)
+                check_size(dynamics, seen.count, limits)
+                advance(seen.count)
+
+        while pending:
+            codes = _take(pending, dynamics.chunk)
+            for targets in _targets(dynamics, codes):
+                edges += len(targets)
+                admit(targets)
+            trail.append(codes)
+            if len(codes) > _NARROW:
+                trail.clear()
+            elif len(trail) >= patience:
+                before = seen.count
+                for reached in _leaps(dynamics, np.concatenate(trail[-4096:])):
+                    admit(reached)
+                paid = seen.count - before > sum(map(len, trail))
+                trail, patience = [], _PATIENCE if paid else 2 * patience
+    return edges
+
+
+def _take(pending: list[Codes], most: int) -> Codes:
+    """The latest states first: they lead to the most new ones, so a vast model shows soonest."""
+    parts = []
+    while pending and most:
+        codes = pending.pop()
+        if len(codes) > most:
+            pending.append(codes[:-most])
+        parts.append(codes[-most:])
+        most -= len(parts[-1])
+    return np.concatenate(parts)
+
+
+def _targets(dynamics: Dynamics, codes: Codes) -> Iterator[Codes]:
+    """Where the edges out of these states lead, in batches of bounded size."""
+    most = min(_BATCH_BYTES // dynamics.packing.code_bytes, 65536)
+    parts, count = [], 0
+    for move in dynamics.moves(codes):
+        parts.append(move.targets)
+        count += len(move.targets)
+        if count > most:
+            yield np.concatenate(parts)
+            parts, count = [], 0
+    if parts:
+        yield np.concatenate(parts)
+
+
+def _leaps(dynamics: Dynamics, trail: Codes) -> Iterator[Codes]:
+    """Crosses a long thin chain in few batches, by guessing that its last stretch repeats.
+
+    Only the guesses that edges lead to are given.
+    """
+    known = distinct(trail)
+    shifts = trail[-1] - trail[-2::-1][:2048]
+    repeats = among(trail[-32:] - shifts[:, None], known)[1].sum(axis=1)
+    shift = int(shifts[repeats.argmax()])
+    front = known[~among(known + shift, known)[1]]
+    most = max(dynamics.chunk // len(front), 4)
+    length = min(16, most)
+    while length >= 2:
+        room = (dynamics.packing.capacity - 1 - front[-1] if shift > 0 else front[0]) // abs(shift)
+        length = min(length, int(room))
+        guesses = front + shift * np.arange(length + 1).astype(front.dtype)[:, None]
+        reached = None
+        # A fault may lie in a state that is only guessed, and so proves nothing.
+        with suppress(ModelError):
+            reached = _reached(dynamics, distinct(guesses.ravel()), front)
+        if reached is None:
+            most = length = length // 2
+            continue
+        yield reached
+        front = guesses[-1][among(guesses[-1], reached)[1]]
+        if not len(front):
+            return
+        length = min(4 * length, most)
+
+
+def _reached(dynamics: Dynamics, codes: Codes, starts: Codes) -> Codes:
+    """Those of some sorted states that can be reached from `starts` without leaving them."""
+    size = len(codes)
+    sources, targets = [np.full(len(starts), size)], [among(starts, codes)[0]]
+    for move in dynamics.moves(codes):
+        place, inside = among(move.targets, codes)
+        sources.append(move.rows[inside])
+        targets.append(place[inside])
+    ends = tuple(np.concatenate(parts).astype(np.int32) for parts in (sources, targets))
+    graph = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(size + 1, size + 1))
+    return codes[reachable(graph, size)[:size]]

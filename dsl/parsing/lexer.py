@@ -1,0 +1,159 @@
+"""From text to tokens, grouped by statement."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from sojourn.dsl.diagnostics import LimitError, Report, past_limit
+from sojourn.dsl.limits import Limits
+from sojourn.dsl.parsing import typography
+from sojourn.dsl.source import Source, Span
+
+_PROBES = (2_000, 50_000)
+BRACKETS = {"(": ")", "[": "]", "{": "}"}
+
+_TOKEN = re.compile(
+    r"""[ ]*+(?:
+      (?P<NEWLINE>\n[\n ]*+)
+    | (?P<COMMENT>\#[^\n]*+)
+    | (?P<NUMBER>(?:[0-9]++(?:\.(?!\.)[0-9]*+)?|\.[0-9]++)(?:[eE][-+]?[0-9]++)?)
+    | (?P<NAME>(?i:non-regenerative)\b|[A-Za-z_\x01][A-Za-z_0-9\x01\x02]*+)
+    | (?P<STRING>"(?:[^"\\\n]|\\.)*+"|“[^“\n]*+“(?=[ ]*+(?:\#|\n|$))
+        |["“](?:[^"“\\\n]|\\.)*+["“]|'[^'\n]*+'
+        |["“][^"“\n]*\\["“](?=[ ]*+(?:\#|\n|$)))
+    | (?P<SUPERSCRIPT>\x03++)
+    | (?P<SYMBOL>-->|->|\.\.(?!\.)|\*\*|[-+<>=!]=|[-+*/%^<>=~:,()\[\]{}→≤≥≠])
+    | (?P<UNKNOWN>["“][^\n]*+|&&|\|\||\.\.\.|.)
+    | $)""",
+    re.VERBOSE,
+)
+_TERM = re.compile(
+    r"""(?:[0-9][eE][-+]|[ 0-9.:)\]}\n]|(?!(?i:and|or|not|if)\b)[A-Za-z_\x01][\w\x01\x02]*+
+        |\#[^\n]*+|["“][^\n]*+)*+(->|[<>=!]=|\w++|\x03++|.|$)""",
+    re.VERBOSE,
+)
+"""Skips to the next operator, comma or opening bracket: each one adds a rule or a term."""
+_ESCAPE = re.compile(r'\\([\\"])')
+
+
+@dataclass(frozen=True, slots=True)
+class Lexeme:
+    kind: str
+    """NAME, NUMBER, STRING, SYMBOL, COMMENT, NEWLINE or UNKNOWN."""
+    text: str
+    """The meaning: a name after NFKC, an operator in ASCII, a string without its quotes."""
+    span: Span
+
+
+def scan(source: Source) -> Iterator[Lexeme]:
+    """Every token, comments and line ends included."""
+    folded = typography.fold(source.text)
+    for match in _TOKEN.finditer(folded):
+        kind = match.lastgroup
+        if kind is None:
+            return
+        span, plain = Span(source, *match.span(kind)), match[kind]
+        if kind == "SYMBOL":
+            yield Lexeme(kind, typography.OPERATORS.get(plain, plain), span)
+        elif kind == "NAME":
+            text = plain.replace("-", "") if "-" in plain else typography.normal_name(span.text)
+            yield Lexeme(kind, text, span)
+        elif kind == "STRING":
+            yield Lexeme(kind, _ESCAPE.sub(r"\1", span.text[1:-1]), span)
+        elif kind == "SUPERSCRIPT":
+            yield from _exponent(span)
+        else:
+            yield Lexeme(kind, plain if kind == "NUMBER" else span.text, span)
+
+
+def _exponent(span: Span) -> Iterator[Lexeme]:
+    lowered = Source("", unicodedata.normalize("NFKC", span.text))
+    yield Lexeme("SYMBOL", "^", span)
+    yield Lexeme("SYMBOL", "(", span)
+    yield from (Lexeme(token.kind, token.text, span) for token in scan(lowered))
+    yield Lexeme("SYMBOL", ")", span)
+
+
+def statements(
+    source: Source,
+    limits: Limits,
+    report: Report,
+    probe: Callable[[list[Lexeme]], object] = len,
+) -> Iterator[list[Lexeme]]:
+    """The tokens of each statement. A line goes on while a bracket is open.
+
+    `probe` sees the beginning of a very long statement, and may refuse it before the rest is read.
+    """
+    line: list[Lexeme] = []
+    opened: list[Lexeme] = []
+    _check_size(source, limits)
+    for token in scan(source):
+        if token.kind == "NEWLINE":
+            if opened and _STATEMENT_START.match(source.text, token.span.end):
+                yield from _unclosed(opened[-1], line, report)
+                line, opened = [], []
+            if line and not opened:
+                yield line
+                line = []
+            continue
+        if token.kind == "COMMENT":
+            continue
+        line.append(token)
+        if len(line) in _PROBES:
+            probe(line)
+        if len(line) > 3 * limits.terms + 20:
+            raise too_many_terms(token.span, limits)
+        if token.kind == "SYMBOL" and token.text in BRACKETS:
+            opened.append(token)
+            if len(opened) > limits.nesting:
+                raise too_deep(token.span, limits)
+        elif token.kind == "SYMBOL" and token.text in ")]}" and opened:
+            opened.pop()
+    if opened:
+        yield from _unclosed(opened[-1], line, report)
+    elif line:
+        yield line
+
+
+def _check_size(source: Source, limits: Limits) -> None:
+    """Counting is many times quicker than making tokens, and takes no memory."""
+    if len(source.text) > limits.terms:
+        terms = _TERM.finditer(typography.fold(source.text))
+        excess = next(islice(terms, limits.terms, None), None)
+        if excess and excess[1]:
+            raise too_many_terms(Span(source, *excess.span(1)), limits)
+
+
+# No expression goes on with these, so a bracket left open need not swallow the file.
+_STATEMENT_START = re.compile(
+    r"(?i)(?:param|let|activity|state|var|tag|measure|when|(?:up|down)[ \t]+when)"
+    r"[ \t]+(?!(?:if|else|and|or|for|in)\b)\w"
+    r"|\w++\s*+(?:->|→)\s*+(?:\{|\w++\s++(?:rate|on|after)\b)"
+)
+
+
+def _unclosed(bracket: Lexeme, line: list[Lexeme], report: Report) -> Iterator[list[Lexeme]]:
+    """A stray character is the likelier cause, and the parser will point to it."""
+    if any(token.kind == "UNKNOWN" for token in line):
+        yield line
+    else:
+        hint = f"add the missing '{BRACKETS[bracket.text]}'"
+        report.error(bracket.span, f"this '{bracket.text}' is never closed", hint)
+
+
+def too_deep(span: Span, limits: Limits) -> LimitError:
+    return past_limit(
+        span,
+        f"this is nested more deeply than the limit of {limits.nesting}",
+        "name inner parts with 'let', or raise Limits(nesting=...) from Python",
+    )
+
+
+def too_many_terms(span: Span, limits: Limits) -> LimitError:
+    return past_limit(
+        span,
+        f"the model has more rules or terms than the limit of {limits.terms:,}",
+        "make it smaller, or raise Limits(terms=...) from Python",
+    )

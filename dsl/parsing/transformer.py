@@ -1,0 +1,127 @@
+"""Builds syntax nodes as the parser reduces each rule of the grammar."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from lark import Token
+
+from sojourn.dsl import syntax
+from sojourn.dsl.source import Span
+
+
+@dataclass(frozen=True, slots=True)
+class _Part:
+    """A piece of a node, such as a tuple of names, with the place that it covers."""
+
+    value: Any
+    span: Span | None
+
+
+def _activity(name: Any, family: Any, law: Any, resume: Any, text: Any, span: Span) -> syntax.Node:
+    return syntax.Activity(name, family, law, resume is not None, text, span=span)
+
+
+def _joint(names: Any, law: Any, resume: Any, text: Any, span: Span) -> syntax.Node:
+    return syntax.JointActivity(names, law, resume is not None, text, span=span)
+
+
+def _timing(trigger: Any, *rest: Any, span: Span) -> syntax.Node:
+    restart = next((part for part in rest if isinstance(part, tuple)), ())
+    return syntax.Timing(trigger, restart, rest[-1], span=span)
+
+
+# Each takes the rule's parts without its punctuation and keywords.
+_NODES: dict[str, Callable[..., Any]] = {
+    "title": syntax.Title,
+    "param": syntax.Param,
+    "let": syntax.Let,
+    "activity": _activity,
+    "joint_activity": _joint,
+    "correlate": syntax.Correlate,
+    "state": lambda names, flags, tags, text, span: syntax.State(
+        names, flags, tags or (), text, span=span
+    ),
+    "var": syntax.Var,
+    "status_rule": syntax.Status,
+    "tag": syntax.Tag,
+    "measure": syntax.Measure,
+    "transition": syntax.Transition,
+    "when": syntax.When,
+    "loop": syntax.For,
+    "reference": lambda name, *index, span: syntax.Reference(name, index[0], span=span),
+    "range": syntax.Range,
+    "law": lambda name, *arguments, span: syntax.Law(name, arguments, span=span),
+    "named_argument": syntax.Argument,
+    "bare_argument": lambda value, span: syntax.Argument(None, value, span=span),
+    "target": syntax.Target,
+    "outcome": syntax.Outcome,
+    "update": lambda to, how, value, span: syntax.Update(to, how.text, value, span=span),
+    "timing": _timing,
+    "rate": syntax.Rate,
+    "conditional": syntax.Conditional,
+    "exponentiation": syntax.Power,
+    "index": syntax.Index,
+    "number": syntax.Number,
+    "parenthesised": lambda inner, span: replace(inner, span=span),
+    "list_of": lambda *items, span: syntax.ListOf(items, span=span),
+    "call": lambda name, *arguments, span: syntax.Call(name, arguments, span=span),
+    "aggregate": syntax.Aggregate,
+    "change": syntax.Change,
+    "several": lambda *items, span: _Part(items, span),
+    "only": lambda item, span: item if span == item.span else _Part(item, span),
+}
+
+
+class Transformer:
+    """Lark's inline transformer. The `value` of each token is its `Lexeme`."""
+
+    def __getattr__(self, rule: str) -> Callable[[list[Any]], Any]:
+        if rule not in _NODES:
+            raise AttributeError(rule)
+        make = _NODES[rule]
+        return lambda children: make(*_parts(children), span=_span(children))
+
+    def keyword(self, children: list[Any]) -> syntax.Name:
+        word = children[0].value
+        return syntax.Name(word.text.lower(), span=word.span)
+
+    def name(self, children: list[Any]) -> syntax.Name:
+        word = children[0].value
+        return syntax.Name(word.text, span=word.span)
+
+    def unary(self, children: list[Any]) -> syntax.Unary:
+        return syntax.Unary(children[0].value.text.lower(), children[1], span=_cover(children))
+
+    def chain(self, children: list[Any]) -> syntax.Chain:
+        operators = tuple(token.value.text.lower() for token in children[1::2])
+        return syntax.Chain(operators, tuple(children[::2]), span=_cover(children))
+
+
+def _parts(children: list[Any]) -> list[Any]:
+    parts: list[Any] = []
+    for child in children:
+        if not isinstance(child, Token):
+            parts.append(child.value if isinstance(child, _Part) else child)
+        elif child.type == "NAME":
+            parts.append(syntax.Name(child.value.text, span=child.value.span))
+        elif child.type in ("NUMBER", "STRING"):
+            parts.append(child.value.text)
+    return parts
+
+
+def _span(children: list[Any]) -> Span | None:
+    first: Span | None = None
+    last = first
+    for child in children:
+        if child is not None:
+            span = (child.value if type(child) is Token else child).span
+            if span is not None:
+                first, last = first or span, span
+    return first if first is last or first is None or last is None else first.to(last)
+
+
+def _cover(children: list[Any]) -> Span:
+    span = _span(children)
+    assert span is not None
+    return span

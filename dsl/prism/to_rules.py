@@ -1,0 +1,94 @@
+"""Steps as `when` rules, and reward structures as measures."""
+
+from collections.abc import Iterator
+
+from sojourn.dsl import syntax as s
+from sojourn.dsl.diagnostics import fault
+from sojourn.dsl.editing.construction import joined
+from sojourn.dsl.prism import nodes
+from sojourn.dsl.prism.composition import Process, Step
+from sojourn.dsl.prism.naming import Naming
+from sojourn.dsl.wording import did_you_mean
+
+_ZERO = s.Number("0")
+
+
+def guard_of(step: Step) -> s.Node:
+    return joined("and", (part.command.guard for part in step))
+
+
+def rate_of(step: Step) -> s.Node:
+    return joined("*", (part.choice.rate for part in step))
+
+
+def rule_of(step: Step, name: str | None) -> s.When:
+    span = step[0].command.span
+    updates = tuple(_shortened(update) for part in step for update in part.choice.updates)
+    timing = s.Timing(s.Rate(rate_of(step), span=span), (), s.Name(name) if name else None)
+    return s.When(guard_of(step), (s.Outcome(updates, span=span),), timing, span=span)
+
+
+def _shortened(update: s.Update) -> s.Update:
+    """`x = x + 1` as `x += 1`."""
+    match update.value:
+        case s.Chain((("+" | "-") as sign,), (first, step)) if first == update.variable.name:
+            return s.Update(update.variable, f"{sign}=", step, span=update.span)
+    return update
+
+
+class Measures:
+    def __init__(self, process: Process, naming: Naming) -> None:
+        self._process, self._naming = process, naming
+        self._rates: dict[str, str] = {}
+
+    def is_counted(self, item: nodes.Reward) -> bool:
+        """Whether an action's reward is the same in every state, so that it needs no rate."""
+        return not any(map(self._naming.reads_state, (item.guard, item.value)))
+
+    def new_rates(self, structure: nodes.Rewards) -> Iterator[tuple[str, s.Let]]:
+        """The total rate of each action whose reward depends on the state, when first needed."""
+        for item in structure.members:
+            if item.action and self._steps(item.action) and not self.is_counted(item):
+                if (action := item.action.text) not in self._rates:
+                    self._rates[action] = self._naming.fresh(f"{action or 'unlabelled'}_rate")
+                    terms = [
+                        _where(guard_of(step), rate_of(step)) for step in self._process[action]
+                    ]
+                    name = s.Name(self._rates[action], span=item.span)
+                    yield action, s.Let(name, None, joined("+", terms), span=item.span)
+
+    def term(self, item: nodes.Reward) -> tuple[s.Node, str | None]:
+        """What an item adds to its measure, and the action whose frequency that multiplies."""
+        if item.action is None:
+            if item.value == s.Number("1"):
+                return _call("fraction", item.guard), None
+            return _call("average", _where(item.guard, item.value)), None
+        if not self._steps(item.action):
+            return _ZERO, None
+        if self.is_counted(item):
+            return _where(item.guard, item.value), item.action.text
+        rate, guard = s.Name(self._rates[item.action.text]), item.guard
+        if not isinstance(item.value, s.Number):
+            # The reward may be undefined in states where the action cannot happen.
+            guard = joined("and", [guard, s.Chain((">",), (rate, _ZERO))])
+        return _call("average", _where(guard, joined("*", [item.value, rate]))), None
+
+    def _steps(self, action: nodes.Action) -> list[Step]:
+        if action.text and action.text not in self._process:
+            hint = did_you_mean(action.text, self._process, "name the action of a command")
+            raise fault(action.span, f"no command has the action '{action.text}'", hint)
+        return self._process.get(action.text, [])
+
+
+def frequency(factor: s.Node, name: str) -> s.Node:
+    return joined("*", [factor, _call("frequency", s.Name(name))])
+
+
+def _call(function: str, argument: s.Node) -> s.Node:
+    return s.Call(s.Name(function), (argument,), span=argument.span)
+
+
+def _where(condition: s.Node, value: s.Node) -> s.Node:
+    if condition == nodes.TRUE:
+        return value
+    return s.Conditional(value, condition, _ZERO, span=value.span)

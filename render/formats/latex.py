@@ -1,0 +1,123 @@
+"""A document as one LaTeX file for pdflatex."""
+
+import textwrap
+
+from sojourn.dsl.wording import printable
+from sojourn.render.formats import blocks, latex_text
+from sojourn.render.formats.tikz import curve_picture, diagram_picture
+
+_PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
+\usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+\usepackage[margin=2.1cm]{geometry}
+\usepackage{textcomp,amsmath,amssymb,array,booktabs,longtable,graphicx,pgfplots}
+\pgfplotsset{compat=1.14}
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{0.6em}
+\setlength{\emergencystretch}{4em}
+% A character for which pdflatex has no font.
+\newcommand{\unicode}[1]{{[U+#1]}\allowbreak}
+% An equation, broken into lines only where it allows; and a short one, two to a line.
+\newcommand{\row}[1]{{\raggedright\leftskip=1.5em\hangindent=2.5em\parskip=0.7em\lineskiplimit=3pt
+  \lineskip=3pt\binoppenalty=10000\relpenalty=10000$\displaystyle#1$\par}}
+\newsavebox{\words}
+\newcommand{\pair}[2]{\sbox{\words}{\shortstack{$\displaystyle#1$\\$\displaystyle#2$}}%
+  \ifdim\wd\words>0.46\linewidth\row{#1}\row{#2}%
+  \else\row{\makebox[0.48\linewidth][l]{$\displaystyle#1$}#2}\fi}
+% Begins a new page if few lines are left, so that no heading is parted from its table.
+\newcommand{\room}{\par\penalty0\ifdim\dimexpr\pagegoal-\pagetotal<12\baselineskip\newpage\fi}
+% Text at a scale, or smaller if it would be wider than its place.
+\newcommand{\fitted}[3]{\sbox{\words}{\scalebox{#1}{#3}}%
+  \ifdim\wd\words>#2\resizebox{#2}{!}{\usebox{\words}}\else\usebox{\words}\fi}"""
+_LINE = 100
+"""Characters of a table or a listing that fit the page."""
+_LONGEST_CELL, _LONGEST_TITLE = 1500, 400
+
+
+def latex_document(document: blocks.Document) -> str:
+    title = latex_text.text(_clipped(document.title, _LONGEST_TITLE))
+    parts = [
+        _PREAMBLE,
+        f"\\begin{{document}}\n{{\\raggedright\\LARGE\\bfseries {title}\\par}}",
+        latex_text.text(document.byline),
+    ]
+    for heading, section in document.sections.items():
+        first, *rest = map(_block, section)
+        parts += [f"\\room\\section{{{heading}}}", first.removeprefix("\\room"), *rest]
+    return "\n\n".join([*parts, "\\end{document}\n"])
+
+
+def _clipped(text: str, most: int) -> str:
+    """A row of a table cannot run over a page."""
+    return text if len(text) <= most else text[:most] + "…"
+
+
+def _inline(part: blocks.Inline) -> str:
+    return latex_text.text(part) if isinstance(part, str) else f"${latex_text.formula(part)}$"
+
+
+def _block(block: blocks.Block) -> str:
+    match block:
+        case blocks.Paragraph():
+            return "".join(map(_inline, block.parts))
+        case blocks.Omission():
+            return f"\\textit{{{latex_text.text(str(block))}.}}"
+        case blocks.Subheading(text):
+            return f"\\room\\subsection*{{{latex_text.text(text)}}}"
+        case blocks.Table():
+            return _table(block.trimmed())
+        case blocks.Equations(rows, compact):
+            texts = [latex_text.formula(blocks.equation(*row)) for row in rows]
+            if not compact:
+                return "\n".join(f"\\row{{{text}}}" for text in texts)
+            pairs = zip(texts[::2], [*texts[1::2], "{}"], strict=False)
+            return "\n".join(f"\\pair{{{left}}}{{{right}}}" for left, right in pairs)
+        case blocks.Picture(diagram):
+            return f"\\nopagebreak{{\\centering\n{diagram_picture(diagram)}\\par}}"
+        case blocks.Plot(curve):
+            return f"\\nopagebreak{{\\centering\n{curve_picture(curve)}\\par}}"
+        case blocks.Listing(lines):
+            wrapped = (
+                part
+                for line in lines
+                for part in textwrap.wrap(printable(line), _LINE + 8, drop_whitespace=False) or [""]
+            )
+            rows_of_text = (
+                latex_text.text(line, breaking=False).replace(" ", "\\ ") for line in wrapped
+            )
+            body = "\n".join(f"\\mbox{{}}{row}\\par" for row in rows_of_text)
+            return f"{{\\ttfamily\\footnotesize\\raggedright\\parskip=0pt\n{body}\n}}"
+
+
+def _table(table: blocks.Table) -> str:
+    header = [f"\\textbf{{{_inline(part)}}}" for part in table.header]
+    rows = [[_clipped(cell, _LONGEST_CELL) for cell in row] for row in table.rows]
+    titles = [part if isinstance(part, str) else "xxx" for part in table.header]
+    sizes = [max(map(_length, column)) for column in zip(titles, *rows, strict=True)]
+    room = _LINE - 3 * len(sizes)
+    # The widest columns share what the others leave.
+    most = next(m for m in range(room, 0, -1) if sum(min(size, m) for size in sizes) <= room)
+    columns = "".join(
+        "l"
+        if size <= most
+        else f">{{\\raggedright\\arraybackslash}}p{{{most / _LINE:.3f}\\linewidth}}"
+        for size in sizes
+    )
+    # No page ends among the first or the last few rows.
+    body = "".join(
+        " & ".join(map(latex_text.text, row))
+        + " \\\\"
+        + "*" * (not 4 < index < len(rows) - 5)
+        + "\n"
+        for index, row in enumerate(rows, 1)
+    )
+    return (
+        f"{{\\small\\begin{{longtable}}[l]{{{columns}}}\n\\toprule\n{' & '.join(header)} \\\\\n"
+        f"\\midrule\n\\endhead\n\\bottomrule\n\\endfoot\n{body}\\end{{longtable}}}}"
+    )
+
+
+def _length(text: str) -> int:
+    """Capitals are wide, and a character without a font is written as its code."""
+    capitals = sum(c.isupper() for c in text)
+    return len(text) + capitals // 2 + 10 * latex_text.text(text).count("\\unicode{")

@@ -1,0 +1,137 @@
+"""Formulas as a Python module that needs only the standard library."""
+
+import builtins
+import keyword
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from fractions import Fraction
+
+from sojourn.compiler.expressions.expr import ONE, Expr, walk
+from sojourn.compiler.expressions.printing import ATOM, BREAK, POWER, PRODUCT, Piece, Writer, lines
+from sojourn.render.formats import python_balls
+from sojourn.runtime.formula.closed_forms import ClosedForms
+
+_LONGEST_CHAIN = 100
+"""Python's compiler recurses once for each + in a row."""
+
+_HEAD = '''"""Closed forms, written by Sojourn. Each function takes the parameters by name.
+
+Terms such as 1 - exp(-x) cancel, so real arguments are worked to as many digits as the value needs.
+Where it cannot be had, a function raises ZeroDivisionError.
+'''
+
+_UNKNOWN_LAWS = """
+For an unknown law, m_NAME is its mean, g_NAME(x) its Laplace-Stieltjes transform, and g_NAME(x, k)
+the k-th derivative of that. A warning says if their rounding leaves fewer than six digits.
+"""
+
+
+def _identifiers(names: Iterable[str], reserved: Collection[str] = ()) -> dict[str, str]:
+    """Distinct, and clear of the module's own, which start with an underscore."""
+
+    def usable(name: str) -> bool:
+        plain = name.isidentifier() and name == unicodedata.normalize("NFKC", name)
+        return plain and not (name[0] == "_" or keyword.iskeyword(name) or name in reserved)
+
+    names = list(names)
+    found = {name: name for name in names if usable(name)}
+    for name in (name for name in names if name not in found):
+        new = re.sub(r"\W", "_", name.replace("]", ""))
+        if not usable(f"{new}_"):
+            new = "x" + re.sub(r"\W", "_", new, flags=re.ASCII)
+        while not usable(new) or new in found.values():
+            new += "_"
+        found[name] = new
+    return {name: found[name] for name in names}
+
+
+class _Python(Writer):
+    """`_1` is 1 in the arithmetic at hand, so that no part is left to integers and floats."""
+
+    times = " * "
+
+    def __init__(self, names: dict[str, str]) -> None:
+        self._names = names
+
+    def piece(self, node: Expr, args: Sequence[Piece]) -> Piece:
+        if node.op not in ("+", "*", "neg"):
+            args = [
+                ("_1" if arg == ONE else f"(_1 * {self.bound(piece, ATOM)})", ATOM)
+                if arg.is_constant and arg.value.denominator == 1 and not (node.op in "/^" and i)
+                else piece
+                for i, (arg, piece) in enumerate(zip(node.args, args, strict=True))
+            ]
+        return super().piece(node, args)
+
+    def name(self, name: str) -> str:
+        return self._names[name]
+
+    def number(self, value: Fraction | float) -> Piece:
+        if isinstance(value, Fraction):
+            return super().number(value)
+        return "-" * (value < 0) + "_math.inf", ATOM
+
+    def fraction(self, top: int, bottom: int) -> str:
+        return f"_1 * {top} / {bottom}"
+
+    def sum(self, terms: Sequence[str]) -> Piece:
+        if len(terms) > _LONGEST_CHAIN:
+            return f"_sum([{f', {BREAK}'.join(terms)}])", ATOM
+        return super().sum(terms)
+
+    def quotient(self, top: Piece, bottom: Piece) -> str:
+        return f"{self.bound(top, PRODUCT)} {BREAK}/ {self.bound(bottom, POWER)}"
+
+    def power(self, base: Piece, exponent: Piece) -> str:
+        return f"{self.bound(base, ATOM)}**{self.bound(exponent, ATOM)}"
+
+    def call(self, function: str, arguments: Sequence[str]) -> Piece:
+        return super().call(f"_{function}", arguments)
+
+
+def module_text(forms: ClosedForms) -> str:
+    required = [forms._s] if forms._s else []
+    unknown = [name for law in forms._laws for name in (law.transform, law.mean)]
+    names = _identifiers([*forms.parameters, *required, *unknown, *forms._definitions])
+    functions = _identifiers(forms, dir(builtins))
+    text = _HEAD + (_UNKNOWN_LAWS if unknown else "") + '"""\n' + python_balls.SOURCE
+    write = _Python(names)
+    for measure, formula in forms._formulas.items():
+        read = _names_in([formula])
+        terms = {name: term for name, term in forms._definitions.items() if name in read}
+        read |= _names_in(terms.values())
+        options = [names[name] + ("" if name in read else "=None") for name in unknown]
+        options += [f"{names[name]}={value!r}" for name, value in forms.parameters.items()]
+        signature = [*(names[s] for s in required), *["*"] * bool(options), *options]
+        passed = [names[name] for name in names if name in read and name not in terms]
+        text += "\n\n" + _statement(0, f"def {functions[measure]}(", _listed(signature), "):")
+        text += _statement(1, "def _formula(", _listed(["_1", *passed]), "):")
+        for name, term in terms.items():
+            cast = "_1 * " * term.is_constant
+            text += _statement(2, f"{names[name]} = {cast}(", write(term), ")")
+        text += _statement(2, "return (", write(formula), ")") + "\n"
+        text += _statement(1, "return _evaluate(", _listed(["_formula", *passed]), ")")
+    return text
+
+
+def _names_in(formulas: Iterable[Expr]) -> set[str]:
+    return {
+        node.value if node.op == "parameter" else node.value[0]
+        for node in walk(formulas)
+        if node.op in ("parameter", "transform")
+    }
+
+
+def _listed(items: Iterable[str]) -> str:
+    return f", {BREAK}".join(items)
+
+
+def _statement(depth: int, opening: str, inside: str, closing: str) -> str:
+    indent = "    " * depth
+    rows = lines(inside, 92 - len(indent))
+    if len(rows) == 1 and len(indent + opening + rows[0]) < 96:
+        if opening.endswith(("= (", "return (")):
+            opening, closing = opening[:-1], ""
+        return f"{indent}{opening}{rows[0]}{closing}\n"
+    return "".join(f"{indent}{row}\n" for row in (opening, *(f"    {r}" for r in rows), closing))

@@ -1,1 +1,0 @@
-"""Closed forms as text, LaTeX and Python."""

@@ -1,0 +1,193 @@
+"""The formulas of a report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Container, Iterator, Mapping
+
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.printing import fraction_parts
+from sojourn.dsl.wording import listing
+from sojourn.render.formats.blocks import Block, Equations, Math, Omission, Paragraph, Subheading
+from sojourn.render.formats.mathml import (
+    ROOM,
+    MathWriter,
+    fraction,
+    math,
+    symbol,
+    token,
+    width,
+    word,
+)
+from sojourn.runtime.formula.closed_forms import ClosedForms
+from sojourn.runtime.formula.notation import Notation
+from sojourn.runtime.report_data import Analysis, Missing
+
+_LONGEST = 14 * ROOM
+"""Of a numerator or a denominator, in symbols."""
+_RATIOS = {
+    "mut": ("availability", "failure_frequency"),
+    "mdt": ("unavailability", "failure_frequency"),
+    "mtbf": ("1", "failure_frequency"),
+}
+_TOO_LONG = "too long to read here; try 'sojourn formula'"
+
+Rows = list[tuple[Math, Math]]
+
+
+class _Setter:
+    """Splits a wide fraction into N and D, and names a part that comes again only once."""
+
+    def __init__(self, forms: ClosedForms, names: str, marks: str = "") -> None:
+        self.write, self._marks = MathWriter(forms._signs, forms.parameters), marks
+        self._letters = [Notation(forms.parameters).letter(name, name * 2) for name in names]
+        self._named: dict[Expr, str] = {}
+        self._counts = [0, 0]
+
+    def rows(self, left: str, formula: Expr) -> Rows:
+        """Empty if it is too long."""
+        parts = fraction_parts(formula) or (formula,)
+        texts = [self.write(part) for part in parts]
+        if max(map(width, texts)) > _LONGEST:
+            return []
+        if len(parts) == 1 or max(map(width, texts)) <= ROOM - width(left):
+            return [(Math(left), Math(self.write(formula)))]
+        later = []
+        for side, (part, text) in enumerate(zip(parts, texts, strict=True)):
+            if part not in self._named and width(text) > ROOM / 2:
+                self._counts[side] += 1
+                self._named[part] = symbol(
+                    self._letters[side], str(self._counts[side]), marks=self._marks
+                )
+                later.append((Math(self._named[part]), Math(text)))
+        top, bottom = (self._named.get(*pair) for pair in zip(parts, texts, strict=True))
+        return [(Math(left), Math(fraction(str(top), str(bottom)))), *later]
+
+
+def letters(analysis: Analysis) -> tuple[str, str, str]:
+    """For a probability, its density and a sojourn time: those that no parameter uses."""
+    notation = Notation(analysis.model.values)
+    return notation.letter("p", "P"), notation.letter("q", "Q"), notation.letter("μ", "ψ", "χ")
+
+
+def definitions(
+    forms: ClosedForms | Missing, wanted: Callable[[str], bool] = lambda _: True
+) -> Iterator[Block]:
+    """Those whose letter is wanted."""
+    if isinstance(forms, Missing):
+        return
+    write = MathWriter(forms._signs, forms.parameters)
+    rows = [
+        (Math(write.name(name)), Math(write(formula)))
+        for name, formula in forms._definitions.items()
+        if wanted(forms._signs[name].letter)
+    ]
+    shown = [row for row in rows if width(row[1].markup) <= _LONGEST]
+    if short := [row for row in shown if width(row[1].markup) <= ROOM / 2]:
+        yield Equations(short, compact=True)
+    if wide := [row for row in shown if row not in short]:
+        yield Equations(wide)
+    if len(shown) < len(rows):
+        yield Omission(f"{len(rows) - len(shown)} of these formulas are", _TOO_LONG)
+
+
+def unknown_laws(forms: ClosedForms | Missing) -> Iterator[Block]:
+    if isinstance(forms, Missing) or not forms._laws:
+        return
+    write, parts = MathWriter(forms._signs, forms.parameters), list[str | Math]()
+    for law in forms._laws:
+        what = "those" if parts else "the Laplace-Stieltjes transform and the mean"
+        parts += ["; " if parts else "Here ", Math(write.name(law.transform)), " and "]
+        parts += [Math(write.name(law.mean)), f" are {what} of {law.activity}"]
+    yield Paragraph(*parts, ". A prime on these is a derivative. The formulas hold for any laws.")
+
+
+def transforms(analysis: Analysis) -> Iterator[Block]:
+    forms = analysis.transforms
+    yield Subheading("Laplace transforms")
+    if isinstance(forms, Missing):
+        yield Omission("The transforms are", _plain(forms.reason))
+        return
+    setter = _Setter(forms, "ND", marks="∗")
+    s = setter.write.name(forms._s or "s")
+    yield Paragraph(
+        *("A star marks a transform at ", Math(s), ". ", Math(symbol("M", "i", marks="∗"))),
+        *(" is that of the probability of still being in the state ", math("i"), "."),
+        " Other capitals with a state's index are those of the first terms of the equations.",
+    )
+    yield from definitions(forms)
+    if getattr(analysis.layered, "_laws", None) != forms._laws:
+        yield from unknown_laws(forms)
+    lefts = {
+        name: f"{symbol(name[0].upper(), marks='∗')}({s})" for name in (*forms, *forms.omitted)
+    }
+    yield from _measures(forms, setter, lefts)
+
+
+def section(analysis: Analysis) -> Iterator[Block]:
+    layered, explicit = analysis.layered, analysis.explicit
+    if isinstance(layered, Missing) and isinstance(explicit, Missing):
+        yield Omission("The closed forms are", _plain(explicit.reason))
+        return
+    declared = analysis.model.program.measures
+    ratios = {
+        name: parts
+        for name, parts in _RATIOS.items()
+        if name in analysis.result
+        and not any(declared[n].declared for n in (name, *parts) if n in declared)
+        and "failure_frequency" in analysis.result
+    }
+    lefts = {name: token("mi", name) for name in analysis.result if name not in ratios}
+    yield Paragraph("Each formula has been checked against the numerical solver.")
+    if ratios:
+        rows = [(math(name), Math(fraction(*map(word, parts)))) for name, parts in ratios.items()]
+        yield Equations(rows, compact=True)
+    if not isinstance(analysis.kernel, Missing):
+        yield Subheading("In transition probabilities and sojourn times")
+        if isinstance(layered, Missing):
+            yield Omission("These formulas are", _plain(layered.reason))
+        else:
+            yield from _layered(layered, lefts, (*letters(analysis), "m"))
+    yield Subheading("In the parameters")
+    if isinstance(explicit, Missing):
+        yield Omission("These formulas are", _plain(explicit.reason))
+    else:
+        yield from _measures(explicit, _Setter(explicit, "FG"), lefts)
+        yield from unknown_laws(explicit)
+    notes = (n for f in (layered, explicit) if not isinstance(f, Missing) for n in f.notes)
+    for note in dict.fromkeys(notes):
+        if not note.startswith("no formula for"):
+            yield Paragraph(f"Note: {note}.")
+
+
+def _layered(
+    forms: ClosedForms, lefts: Mapping[str, str], shown: Container[str]
+) -> Iterator[Block]:
+    yield from _measures(forms, _Setter(forms, "ND"), lefts)
+    if remaining := list(definitions(forms, lambda letter: letter not in shown)):
+        yield Paragraph(
+            "The remaining symbols are the mean time or count that one period from a state adds to"
+            " a measure:"
+        )
+        yield from remaining
+
+
+def _measures(forms: ClosedForms, setter: _Setter, lefts: Mapping[str, str]) -> Iterator[Block]:
+    rows: Rows = []
+    lacking: dict[str, list[str]] = {}
+    for name, left in lefts.items():
+        own = setter.rows(left, forms._formulas[name]) if name in forms._formulas else []
+        rows += own
+        if not own:
+            known = name in forms._formulas
+            reason = _TOO_LONG if known else forms.omitted.get(name, "'sojourn formula' says why")
+            lacking.setdefault(_plain(reason), []).append(name)
+    if rows:
+        yield Equations(rows)
+    for reason, names in lacking.items():
+        what = "formulas for {} are" if len(names) > 1 else "formula for {} is"
+        yield Omission(f"The {what.format(listing(names, most=30))}", reason)
+
+
+def _plain(reason: str) -> str:
+    """The limit on terms is the report's own, so its figure means nothing to the reader."""
+    return _TOO_LONG if "the limit is" in reason else reason

@@ -1,0 +1,84 @@
+"""The sections of numbers: the measures, and their curves."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sojourn.dsl import syntax
+from sojourn.dsl.diagnostics import SolveError
+from sojourn.render.formats.blocks import Block, Omission, Paragraph, Plot, Subheading, Table
+from sojourn.render.numbers import error_text, supported
+from sojourn.render.views.result_view import measure_rows
+from sojourn.runtime.report_data import Analysis, Missing
+from sojourn.runtime.results.curve import Curve
+from sojourn.runtime.results.result import Result
+
+_BUILT_IN = {
+    "mtsf": "mean time to the first system failure",
+    "availability": "long-run share of time up",
+    "unavailability": "long-run share of time down",
+    "failure_frequency": "system failures per unit of time",
+    "mut": "mean up time",
+    "mdt": "mean down time",
+    "mtbf": "mean time between failures",
+    "busy": "long-run share of time busy",
+    "visits": "busy periods begun per unit of time",
+}
+_TABLE_TIMES = 7
+
+
+def _method(outcome: Result | Curve) -> str:
+    if outcome.method == "simulation":
+        return (
+            f"Simulated with the seed {outcome.seed}. Each error is half the width of a 95%"
+            " confidence interval."
+        )
+    kind = outcome.method.replace("markov", "Markov")
+    return f"Computed without simulation, as a {kind} model. Errors are absolute, and estimated."
+
+
+def results_section(analysis: Analysis) -> Iterator[Block]:
+    result, statements = analysis.result, analysis.model.tree.statements
+    meanings = dict(_BUILT_IN)
+    for measure in (s for s in statements if isinstance(s, syntax.Measure)):
+        text = str(measure.value)
+        parts = (measure.description, text if len(text) < 300 else "see the text of the model")
+        meanings[measure.name.text] = ": ".join(filter(None, parts))
+    header, rows = measure_rows(result)
+    yield Paragraph(_method(result), " A value shows only the digits that its error supports.")
+    yield Table((*header, "meaning"), [(*row, meanings.get(row[0], "")) for row in rows])
+    yield from (Paragraph(f"Note: {note}.") for note in result.notes)
+    for name, reason in analysis.unsolved.items():
+        yield Omission(f"The value of {name} is", reason)
+    if result.method != "simulation" and not isinstance(analysis.graph, Missing):
+        try:
+            shares = result.probabilities
+        except SolveError as error:
+            yield Omission("The probabilities of the states are", str(error).partition("\n")[0])
+        else:
+            yield Subheading("Long-run probabilities of the states")
+            yield Table(
+                ("state", "probability"), [(s, supported(p, most=9)) for s, p in shares.items()]
+            )
+
+
+def curves_section(analysis: Analysis) -> Iterator[Block]:
+    for curve in analysis.curves:
+        if isinstance(curve, Missing):
+            yield Omission(
+                "A curve is" if len(analysis.curves) > 1 else "The curves are", curve.reason
+            )
+            continue
+        (name,) = curve
+        yield Subheading(f"{name.capitalize()} against time")
+        yield Plot(curve)
+        yield Paragraph(_method(curve))
+        shown = np.unique(np.linspace(0, len(curve.times) - 1, _TABLE_TIMES).round().astype(int))
+        points = zip(curve.times[shown], curve[name][shown], curve.error(name)[shown], strict=True)
+        rows = [(supported(t), supported(v, e, 10), error_text(e)) for t, v, e in points]
+        yield Table(("time", name, "error"), rows)
+        for note in curve.notes:
+            if note not in analysis.result.notes:
+                yield Paragraph(f"Note: {note}.")

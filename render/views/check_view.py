@@ -1,0 +1,91 @@
+"""The outcome of a check, in each format."""
+
+from collections.abc import Iterator, Sequence
+
+from sojourn.dsl.wording import counted, printable
+from sojourn.render.formats.plain import html_notes, html_table, json_text, text_table
+from sojourn.render.numbers import supported
+from sojourn.runtime.inspection.model_check import ActivityMean, Check
+
+_MOST_LISTED = 24
+
+
+def check_text(check: Check, form: str) -> str:
+    if form == "json":
+        warnings = [
+            {
+                "file": found.span.file,
+                "line": found.span.line,
+                "column": found.span.column,
+                "message": found.message,
+                "hint": found.hint,
+            }
+            for found in check.warnings
+        ]
+        activities = [vars(activity) for activity in check.activities]
+        return json_text({**vars(check), "warnings": warnings, "activities": activities})
+    facts = list(_facts(check))
+    wide = max(len(name) for name, _ in facts)
+    lines = [check.model, _verdict(check), "", *(f"{name:{wide}}  {text}" for name, text in facts)]
+    text = "".join(f"{printable(line)}\n" for line in lines)
+    return text + (f"\n{text_table(*activity_rows(check.activities))}" if check.activities else "")
+
+
+def check_html(check: Check) -> str:
+    from html import escape
+
+    html = html_table((check.model, _verdict(check)), _facts(check))
+    if check.activities:
+        html += html_table(*activity_rows(check.activities))
+    html += "".join(f"<pre>{escape(str(found))}</pre>" for found in check.warnings)
+    return html + html_notes(check.notes)
+
+
+def activity_rows(
+    activities: Sequence[ActivityMean],
+) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
+    rows: list[tuple[str, ...]] = [(a.name, a.law, supported(a.mean, most=9)) for a in activities]
+    if len(rows) > 4 * _MOST_LISTED:
+        rows[_MOST_LISTED:] = [(f"and {len(rows) - _MOST_LISTED:,} more", "", "")]
+    return ("activity", "law", "mean"), rows
+
+
+def _verdict(check: Check) -> str:
+    found = "no errors" if check.states is not None else "no errors found so far"
+    return f"{found}, {counted(len(check.warnings), 'warning')}" if check.warnings else found
+
+
+def _facts(check: Check) -> Iterator[tuple[str, str]]:
+    unknown = "not known without the states"
+    yield "class", (check.method or unknown) + (f": {check.reason}" if check.reason else "")
+    if check.mtsf_method not in (None, check.method) and check.method == "simulation":
+        yield "until failure", f"{check.mtsf_method}, so mtsf and reliability are exact"
+    if check.variables:
+        yield (
+            "written as",
+            f"{counted(check.variables, 'variable')}, {counted(check.rules, 'rule')}",
+        )
+    if check.states is None or check.up_states is None:
+        yield "states", "past the limit"
+        return
+    yield (
+        "states",
+        f"{check.states:,} ({check.up_states:,} up, {check.states - check.up_states:,} down)",
+    )
+    yield "transitions", f"{check.transitions:,}"
+    if check.regeneration_points == check.states:
+        yield "regenerative", "all states"
+    elif check.regenerative is None:
+        yield "regenerative", counted(check.regeneration_points or 0, "state")
+    else:
+        yield "regenerative", _names(check, check.regenerative)
+    if check.nonregenerative:
+        yield "non-regenerative", _names(check, check.nonregenerative)
+    if check.entered_both_ways:
+        yield "entered both ways", _names(check, check.entered_both_ways)
+
+
+def _names(check: Check, names: Sequence[str]) -> str:
+    most = _MOST_LISTED // (3 if check.variables else 1)
+    shown = ("; " if check.variables else ", ").join(names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -1,0 +1,111 @@
+"""Closed forms, in each format."""
+
+import math
+from collections.abc import Mapping
+
+from sojourn.compiler.expressions.expr import Expr, walk
+from sojourn.compiler.expressions.printing import (
+    POWER,
+    PRODUCT,
+    SHORT_NAMES,
+    Writer,
+    fraction_parts,
+    lines,
+    numbered_states,
+    unbroken,
+)
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import printable
+from sojourn.render.formats.plain import json_text
+from sojourn.render.formats.python_module import module_text
+from sojourn.runtime.formula.closed_forms import ClosedForms
+
+_WIDTH = 96
+_MOST_ROWS_IN_NOTEBOOK = 120
+
+
+def formulas_text(forms: ClosedForms, form: str) -> str:
+    writers = {"text": _text, "latex": _latex, "python": module_text, "json": _json}
+    if form not in writers:
+        raise SojournError(f"unknown format '{form}'\n  hint: choose text, latex, python or json")
+    return writers[form](forms)
+
+
+def _latex(forms: ClosedForms) -> str:
+    from sojourn.render.formats.latex_formulas import latex_document
+
+    return latex_document(forms)
+
+
+def formulas_in_notebook(forms: ClosedForms) -> str:
+    from sojourn.render.formats.latex_formulas import latex_blocks
+
+    rows = [row for block in latex_blocks(forms) for row in block]
+    if len(rows) > _MOST_ROWS_IN_NOTEBOOK:
+        rows[_MOST_ROWS_IN_NOTEBOOK:] = [r"&\quad \text{... and more: see text()}"]
+    return "$$\\begin{aligned}" + " \\\\ ".join(rows) + "\\end{aligned}$$"
+
+
+def _json(forms: ClosedForms) -> str:
+    write = Writer()
+
+    def written(formulas: Mapping[str, Expr]) -> dict[str, str]:
+        return {name: unbroken(write(formula)) for name, formula in formulas.items()}
+
+    extras = {
+        "definitions": written(forms._definitions),
+        "equations": {name: written(system) for name, system in forms._equations.items()},
+        "states": forms.states,
+        "laws": [vars(law) for law in forms._laws],
+        "variable": forms._s,
+    }
+    return json_text(
+        {
+            "model": forms.model,
+            "parameters": forms.parameters,
+            "measures": written(forms._formulas),
+            **{key: value for key, value in extras.items() if value},
+            "omitted": forms.omitted,
+            "notes": forms.notes,
+        }
+    )
+
+
+def _text(forms: ClosedForms) -> str:
+    blocks = [[printable(forms.model)]]
+    blocks.append([row for name, term in forms._definitions.items() for row in _rows(name, term)])
+    for name, formula in forms._formulas.items():
+        left = f"{SHORT_NAMES.get(name, name)}*({forms._s})" if forms._s else name
+        blocks.append(_rows(left, formula))
+    blocks.append(_legend(forms))
+    return "\n".join("\n".join(block) + "\n" for block in blocks if block)
+
+
+def _legend(forms: ClosedForms) -> list[str]:
+    rows = [
+        f"{law.transform}(x), {law.mean}: Laplace-Stieltjes transform and mean of"
+        f" {printable(law.activity)}"
+        for law in forms._laws
+    ]
+    nodes = walk([*forms._formulas.values(), *forms._definitions.values()] if rows else [])
+    derived = {node.value[0] for node in nodes if node.op == "transform" and node.value[1]}
+    rows += [f"{name}(x, k): k-th derivative of {name}" for name in sorted(derived)]
+    return rows + [f"state {label}: {state}" for label, state in numbered_states(forms).items()]
+
+
+def _rows(left: str, formula: Expr) -> list[str]:
+    """A long fraction has its numerator and its denominator on lines of their own."""
+    if formula.is_constant and formula.value in (math.inf, -math.inf):
+        return [f"{left} = {formula.value}"]
+    write = Writer()
+    text, parts = write(formula), fraction_parts(formula)
+    if len(left) + len(unbroken(text)) < _WIDTH:
+        return [f"{left} = {unbroken(text)}"]
+    if parts is None:
+        return [f"{left} =", *(f"    {line}" for line in lines(text, _WIDTH))]
+    top, bottom = (
+        lines(write(part, level), _WIDTH)
+        for part, level in zip(parts, (PRODUCT, POWER), strict=True)
+    )
+    below = [f"  / {bottom[0]}", *(f"    {line}" for line in bottom[1:])]
+    return [f"{left} =", *(f"    {line}" for line in top), *below]

@@ -1,0 +1,188 @@
+"""Comparisons, sensitivities and optima, in each format."""
+
+from functools import singledispatch
+from typing import Any
+
+from sojourn.render.formats.plain import csv_table, json_text
+from sojourn.render.numbers import error_text, supported
+from sojourn.render.views.study_parts import UNRESOLVED, Table, document, provenance
+from sojourn.runtime.results.studies import Boundary, Comparison, Optimum, Sensitivity, Stretch
+
+
+def _error_heading(study: Any) -> str:
+    return "error" if study.seed is None else "± (95%)"
+
+
+def _side(comparison: Comparison, stretch: Stretch) -> str:
+    if stretch.higher is None:
+        return "equal" if comparison.seed is None else "too close to tell"
+    if comparison.level is None:
+        return stretch.higher
+    return "above" if stretch.higher == comparison.names[0] else "below"
+
+
+def _side_heading(comparison: Comparison) -> str:
+    if comparison.level is None:
+        return f"higher {comparison.measure}"
+    return f"{comparison.measure} against {comparison.level:.15g}"
+
+
+def _stretches(comparison: Comparison) -> list[tuple[str, str, str]]:
+    errors = dict(zip(comparison.crossings, comparison.errors, strict=True))
+
+    def shown(x: float) -> str:
+        return str(x) if isinstance(x, int) else supported(x, errors.get(x, 0), 10)
+
+    rows = [(s.low, s.high, _side(comparison, s)) for s in comparison.ranges]
+    rows += [(low, high, UNRESOLVED) for low, high in comparison.unresolved]
+    return [(shown(low), shown(high), side) for low, high, side in sorted(rows)]
+
+
+def _comparison_data(comparison: Comparison) -> dict[str, Any]:
+    return {
+        "crossings": comparison.crossings,
+        "errors": comparison.errors,
+        "ranges": [{"from": a, "to": b, "higher": higher} for a, b, higher in comparison.ranges],
+        "jumps": comparison.jumps,
+        "unresolved": [{"from": a, "to": b} for a, b in comparison.unresolved],
+    }
+
+
+def _subject(comparison: Comparison) -> dict[str, Any]:
+    rival = (
+        {"models": comparison.names} if comparison.level is None else {"level": comparison.level}
+    )
+    return {"measure": comparison.measure, "parameter": comparison.parameter, **rival}
+
+
+@singledispatch
+def study_text(study: object, form: str) -> str:
+    """Of any study but a sweep."""
+    raise TypeError(type(study))
+
+
+@study_text.register(Comparison)
+def _comparison_text(comparison: Comparison, form: str) -> str:
+    pairs = list(zip(comparison.crossings, comparison.errors, strict=True))
+    if form == "json":
+        return json_text(
+            _comparison_data(comparison) | _subject(comparison) | provenance(comparison)
+        )
+    if form == "csv" and comparison.level is not None:
+        return csv_table((comparison.parameter, "error"), pairs)
+    if form == "csv":
+        return csv_table(("from", "to", "higher"), comparison.ranges)
+    count = f"{len(pairs) or 'no'} crossing{'s' * (len(pairs) > 1)}"
+    count += " found; the search is incomplete" * bool(comparison.unresolved)
+    rows = [
+        (str(x) if isinstance(x, int) else supported(x, e, 10), error_text(e)) for x, e in pairs
+    ]
+    header = (f"{comparison.parameter} from", "to", _side_heading(comparison))
+    tables: list[Table] = [
+        (count, (comparison.parameter, _error_heading(comparison)), rows),
+        ("", header, _stretches(comparison)),
+    ]
+    return document(comparison, tables, form)
+
+
+@study_text.register(Boundary)
+def _boundary_text(boundary: Boundary, form: str) -> str:
+    pairs, first = (
+        list(zip(boundary.values, boundary.comparisons, strict=True)),
+        boundary.comparisons[0],
+    )
+    if form == "json":
+        slices = [{"at": x, **_comparison_data(comparison)} for x, comparison in pairs]
+        data = {"boundary": slices, "along": boundary.parameter}
+        return json_text(data | _subject(first) | provenance(boundary))
+    if form == "csv":
+        rows = [(x, *stretch) for x, comparison in pairs for stretch in comparison.ranges]
+        return csv_table((boundary.parameter, "from", "to", "higher"), rows)
+    header = (boundary.parameter, f"{first.parameter} from", "to", _side_heading(first))
+    lines = [(f"{x:.10g}", *row) for x, comparison in pairs for row in _stretches(comparison)]
+    return document(boundary, [("", header, lines)], form)
+
+
+@study_text.register(Sensitivity)
+def _sensitivity_text(sensitivity: Sensitivity, form: str) -> str:
+    if form == "json":
+        return json_text(
+            {
+                name: {parameter: found._asdict() for parameter, found in ranking.items()}
+                for name, ranking in sensitivity.items()
+            }
+        )
+    if form == "csv":
+        rows = [
+            (m, p, *found) for m, ranking in sensitivity.items() for p, found in ranking.items()
+        ]
+        header = ("measure", "parameter", "derivative", "elasticity", "error", "elasticity_error")
+        return csv_table(header, rows)
+    tables: list[Table] = [
+        (
+            name,
+            ("parameter", "value", "elasticity", "derivative", _error_heading(sensitivity)),
+            [
+                (
+                    parameter,
+                    supported(sensitivity.parameters[parameter]),
+                    supported(found.elasticity, found.elasticity_error, 8),
+                    supported(found.derivative, found.error, 8),
+                    error_text(found.error),
+                )
+                for parameter, found in ranking.items()
+            ],
+        )
+        for name, ranking in sensitivity.items()
+    ]
+    return document(sensitivity, tables, form)
+
+
+@study_text.register(Optimum)
+def _optimum_text(optimum: Optimum, form: str) -> str:
+    if form == "json":
+        data = {
+            "parameters": optimum.parameters,
+            "value": optimum.value,
+            "error": optimum.error,
+            "measure": optimum.measure,
+            "on_bounds": optimum.on_bounds,
+            "constraints": [{"text": t, "left": a, "right": b} for t, a, b in optimum.constraints],
+            "evaluations": optimum.evaluations,
+            "unresolved": [{"parameter": n, "from": a, "to": b} for n, a, b in optimum.unresolved],
+        }
+        return json_text(data | provenance(optimum))
+    if form == "csv":
+        header = (*optimum.parameters, optimum.measure, f"{optimum.measure}_error")
+        return csv_table(header, [(*optimum.parameters.values(), optimum.value, optimum.error)])
+    # A smooth optimum is flat, so its place is known to half the digits of its value.
+    digits, bounds = 6 if optimum.seed is None else 3, {"low": "lower", "high": "upper"}
+    places = [
+        (name, f"{x:.15g}", bounds.get(optimum.on_bounds.get(name, ""), ""))
+        if name in optimum.on_bounds or isinstance(x, int)
+        else (name, supported(x, most=digits + (_nines(x) if 0.9 < x < 1 else 0)), "")
+        for name, x in optimum.parameters.items()
+    ]
+    best = (optimum.measure, supported(optimum.value, optimum.error, 10), error_text(optimum.error))
+    tables: list[Table] = [
+        (
+            "",
+            ("highest" if optimum.maximized else "lowest", "value", _error_heading(optimum)),
+            [best],
+        ),
+        ("", ("parameter", "value", "on a bound"), places),
+    ]
+    if optimum.constraints:
+        sides = [
+            (t, f"{a:.{digits + 2}g}", f"{b:.{digits + 2}g}") for t, a, b in optimum.constraints
+        ]
+        tables.append(("", ("constraint", "left", "right"), sides))
+    if optimum.unresolved:
+        rest = [(name, f"{a:.6g}", f"{b:.6g}") for name, a, b in optimum.unresolved]
+        tables.append(("", (UNRESOLVED, "from", "to"), rest))
+    return document(optimum, tables, form)
+
+
+def _nines(x: float) -> int:
+    decimals = f"{x:.16f}"[2:]
+    return len(decimals) - len(decimals.lstrip("9"))

@@ -1,0 +1,1 @@
+"""Rational functions on flint's polynomials."""

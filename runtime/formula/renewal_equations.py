@@ -1,0 +1,51 @@
+"""Quantities from the renewal equations, whether their terms are closed forms or symbols."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.runtime.formula.algebra.fraction_free import Steps, accumulated, closed_sets, long_run
+from sojourn.runtime.formula.algebra.rational_functions import Ratio
+from sojourn.runtime.formula.symbolic_kernel import SymbolicKernel
+
+LENGTH = Expr("time_to")
+"""The quantity to which a period adds its length."""
+
+
+@dataclass(frozen=True)
+class Renewal:
+    steps: Steps
+    reward: Callable[[int, Expr], Ratio]
+    """What the period from a state adds to a quantity."""
+
+
+def closed(periods: SymbolicKernel) -> Renewal:
+    steps = {i: periods.ends(period) for i, period in periods.all.items()}
+    return Renewal(steps, lambda i, quantity: periods.reward(periods.all[i], quantity))
+
+
+def solved(
+    periods: SymbolicKernel, renewal: Renewal, quantities: Sequence[Expr]
+) -> list[Ratio | None]:
+    """Their values, with None for infinity; or s times their transforms, where s is not zero.
+
+    The quantities are those of one process: all long-run ones, or all of one first passage.
+    """
+    field, s, steps = periods.field, periods.s, renewal.steps
+    start = periods.process.chain.initial
+
+    def rewards(columns: Sequence[Expr]) -> dict[int, list[Ratio]]:
+        return {i: [renewal.reward(i, quantity) for quantity in columns] for i in steps}
+
+    if quantities[0].op in ("average", "frequency"):
+        if s:
+            return [s * sum_ for sum_ in accumulated(field, steps, rewards(quantities), start)]
+        return [*long_run(field, steps, rewards([LENGTH, *quantities]), start)]
+    if start not in steps:
+        time = field.zero
+    elif not s and closed_sets(steps):
+        return [None for _ in quantities]
+    else:
+        (time,) = accumulated(field, steps, rewards([LENGTH]), start)
+    by_kind = {"time_to": time, "avoids": s * time, "reaches": field.one - s * time}
+    return [by_kind[quantity.op] for quantity in quantities]

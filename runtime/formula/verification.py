@@ -1,0 +1,192 @@
+"""Holds each formula against the numeric solver, at the present values and at others."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.expressions.expr import ONE, Binder, Expr, constant, make, variable
+from sojourn.compiler.expressions.quantities import FIRST_PASSAGE, quantities_of, with_complements
+from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.program import Branch, Rule, Variable
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.runtime.exact import Exact, stop_condition
+from sojourn.runtime.formula.decimal_transforms import Precise
+from sojourn.runtime.formula.notation import UnknownLaw
+from sojourn.runtime.formula.refusals import disagreement
+from sojourn.runtime.inspection.kernel_table import kernel_of
+from sojourn.runtime.results.estimate import Estimate, combine
+
+_OTHER_POINTS = 2
+_DIGITS = (50, 200, 800)
+_TOLERANCE, _TOLERANCE_OF_QUADRATURE = 1e-10, 1e-7
+
+LIMIT = (
+    "the formula is 0/0 at the present values; take its limit, or leave the parameters that cause"
+    " that out of --keep"
+)
+SPECIAL = (
+    "the formula does not hold at the present values, where the model has other transitions;"
+    " leave the parameters that cause that out of --keep"
+)
+UNCHECKED = "the formula was checked at other values only: the solver fails at the present ones"
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a part of the layered form stands for: p_ij, p_ij^(k), μ_i, or with no state, 1."""
+
+    formula: Expr
+    source: str | None = None
+    target: str | None = None
+    via: bool = False
+
+
+class Point:
+    """The solver and the formulas at one set of values. `s` is the name of the transform's own."""
+
+    def __init__(
+        self,
+        model: CompiledModel,
+        free: Iterable[str],
+        unknown: Mapping[int, UnknownLaw],
+        definitions: Mapping[str, Expr],
+        s: str | None,
+        pace: float = 1.0,
+    ) -> None:
+        self._model, self._bind, self._definitions = model, Binder(model.values), definitions
+        self._values = {slot: model.values[slot] for slot in free}
+        self._laws = {law: model.laws[index] for index, law in unknown.items()}
+        self._exact, self._precise = Exact(model), dict[tuple[int, bool], Precise]()
+        self._s = _typical_rate(model) * Fraction(pace) if s else None
+        if s and self._s:
+            self._values[s] = self._s
+
+    def graph(self, measure: Expr) -> list[list[list[int]]]:
+        """The edges that matter to a measure."""
+        quantities = quantities_of([self._bind(measure)])
+        chains = (self._exact.process(stop_condition(q)).chain for q in quantities)
+        return [[c.source.tolist(), c.target.tolist(), c.arc.tolist()] for c in chains]
+
+    def expected(self, measure: Expr) -> tuple[float, float]:
+        """The solver's value and error."""
+        bound = self._bind(measure)
+        quantities = quantities_of([bound])
+        if self._s is None:
+            value, error = combine(bound, self._exact.estimates(with_complements([bound])))
+            return float(value), float(error)
+        value, error = combine(bound, {q: self._discounted(q, float(self._s)) for q in quantities})
+        return float(value / float(self._s)), float(error / float(self._s))
+
+    def value(self, formula: Expr, digits: int = _DIGITS[0], nudged: bool = False) -> float:
+        if (digits, nudged) not in self._precise:
+            precise = Precise(self._values, self._laws, self._definitions, digits, nudged)
+            self._precise[digits, nudged] = precise
+        return self._precise[digits, nudged](formula)
+
+    def agrees(self, formula: Expr, expected: tuple[float, float], nudged: bool = False) -> bool:
+        value, error = expected
+        tolerance = _TOLERANCE_OF_QUADRATURE if self._laws else _TOLERANCE
+        earlier = math.nan
+        for digits in _DIGITS[nudged:]:
+            found = self.value(formula, digits, nudged)
+            slack = 10 * error + tolerance * abs(value) + (1e-20 if nudged and not value else 0)
+            if found == value or (math.isfinite(value) and abs(found - value) <= slack):
+                return True
+            if nudged and math.isinf(value) and found / math.copysign(1e20, value) > 1:
+                return True
+            if found == earlier and found:
+                break
+            earlier = found
+        return False
+
+    def confirm(self, claims: Iterable[Claim]) -> None:
+        """Holds the terms of the layered form against the numeric kernel, where there is one."""
+        known: dict[tuple[str | None, str | None, bool], Any] = {(None, None, False): (1, 0)}
+        with suppress(SojournError):
+            kernel = kernel_of(self._model)
+            for row, state in enumerate(kernel.states):
+                known[state, None, False] = kernel.sojourn[row], kernel.sojourn_error[row]
+            for term in (term for term in kernel.terms if term.regenerates):
+                key = term.source, term.target, bool(term.via)
+                known[key] = np.add(known.get(key, 0), (term.probability, term.probability_error))
+        for claim in claims:
+            expected = known.get((claim.source, claim.target, claim.via))
+            if expected is not None and not self.agrees(claim.formula, tuple(expected)):
+                raise disagreement()
+
+    def _discounted(self, quantity: Expr, s: float) -> Estimate:
+        """s times its transform: its mean at an exponential time of rate s."""
+        exact, ended = self._interrupted
+        if quantity.op not in FIRST_PASSAGE:
+            return self._restarted.estimates([quantity])[quantity]
+        passage = make("time_to", make("or", quantity.args[0], ended))
+        time = exact.estimates([passage])[passage]
+        if quantity.op == "avoids":
+            return Estimate(s * time.value, s * time.error)
+        return Estimate(1 - s * time.value, s * time.error + 1e-15)
+
+    @cached_property
+    def _restarted(self) -> Exact:
+        return self._with_interruption(0)
+
+    @cached_property
+    def _interrupted(self) -> tuple[Exact, Expr]:
+        return self._with_interruption(1), variable(len(self._model.symbolic.variables))
+
+    def _with_interruption(self, mark: int) -> Exact:
+        """The model with an event of rate s that starts it afresh, and sets a flag to `mark`."""
+        assert self._s is not None
+        program = self._model.symbolic
+        values = [*(v.initial for v in program.variables), mark]
+        span, everything = program.span, frozenset(range(len(program.activities)))
+        branch = Branch(ONE, tuple(enumerate(map(constant, values))), span)
+        rule = Rule(ONE, (branch,), constant(self._s), None, everything, None, span, span, "s")
+        variables = (*program.variables, Variable("interrupted", 0, 1, 0, hidden=True))
+        rules = (*program.rules, replace(rule, silent=True))
+        model = replace(self._model, limits=replace(self._model.limits, states=10**6))
+        return Exact(model.with_program(replace(program, variables=variables, rules=rules)))
+
+
+def _typical_rate(model: CompiledModel) -> Fraction:
+    """An s at which the slow events still count."""
+    chain = model.chain
+    rates = [*chain.weight[chain.clock < 0], *(1 / law.mean for law in model.laws if law.mean)]
+    return Fraction(f"{min(filter(None, rates), default=1) * 0.7319:.6g}")
+
+
+def check(
+    measure: Expr, formula: Expr, present: Point, generic: Point, others: Iterable[Point]
+) -> str | None:
+    """What to say of the formula at the present values. Raises `NoFormula` if it is wrong."""
+    graph = generic.graph(measure)
+
+    def comparable() -> Iterable[tuple[Point, tuple[float, float]]]:
+        for point in others:
+            try:
+                if point.graph(measure) == graph:
+                    yield point, point.expected(measure)
+            except SojournError:
+                continue
+
+    trials = list(islice(comparable(), _OTHER_POINTS)) or [(generic, generic.expected(measure))]
+    if all(point.agrees(formula, expected) for point, expected in trials):
+        try:
+            expected, special = present.expected(measure), present.graph(measure) != graph
+        except SojournError:
+            return UNCHECKED
+        if present.agrees(formula, expected):
+            return None
+        if present.agrees(formula, expected, nudged=True):
+            return LIMIT
+        if special or math.isnan(expected[0]):
+            return SPECIAL
+    raise disagreement()

@@ -1,0 +1,1 @@
+"""What a model is, as against what its measures are."""

@@ -1,0 +1,170 @@
+"""What kind of model this is, and what is doubtful in it, found without solving it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sojourn.compiler.export.labels import Labels, activity_names
+from sojourn.compiler.expressions.expr import STATE, Expr, make, walk
+from sojourn.compiler.expressions.quantities import quantities_of
+from sojourn.compiler.host import isolated
+from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.numerics.arrays import Booleans
+from sojourn.compiler.numerics.digraphs import closed_classes
+from sojourn.compiler.regeneration.classification import exact_process
+from sojourn.compiler.regeneration.process import NotRegenerative
+from sojourn.compiler.regeneration.regeneration_points import points_of
+from sojourn.compiler.statespace.chain import Chain
+from sojourn.dsl.diagnostics import Diagnostic, LimitError
+from sojourn.dsl.wording import listing
+from sojourn.runtime.inspection.no_effect import no_effect_warnings
+
+MOST_NAMED = 10_000
+
+
+@dataclass(frozen=True)
+class ActivityMean:
+    name: str
+    law: str
+    mean: float
+
+
+@isolated
+@dataclass(frozen=True, repr=False)
+class Check:
+    """What depends on the states is None for a model that is past the state limit."""
+
+    model: str
+    """Its title."""
+    warnings: tuple[Diagnostic, ...]
+    variables: int
+    rules: int
+    activities: tuple[ActivityMean, ...]
+    method: str | None
+    """The class of the model, which is how its long-run measures are solved."""
+    mtsf_method: str | None = None
+    """The class up to the first failure, which may be a narrower one."""
+    reason: str | None = None
+    """Why no exact method applies."""
+    states: int | None = None
+    up_states: int | None = None
+    transitions: int | None = None
+    regeneration_points: int | None = None
+    regenerative: tuple[str, ...] | None = None
+    """The states of the kernel. This and the next two are None past 10,000 states."""
+    nonregenerative: tuple[str, ...] | None = None
+    entered_both_ways: tuple[str, ...] | None = None
+    """Regenerative states that are also entered with an activity under way."""
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Check of {self.model!r}: {self.method}, {len(self.warnings)} warnings>"
+
+    def _repr_html_(self) -> str:
+        from sojourn.render.views.check_view import check_html
+
+        return check_html(self)
+
+
+def activity_means(model: CompiledModel) -> tuple[ActivityMean, ...]:
+    labels, activities = Labels(model), model.symbolic.activities
+    return tuple(
+        ActivityMean(name, labels.law(activity), float(law.mean))
+        for name, activity, law in zip(
+            activity_names(activities), activities, model.laws, strict=True
+        )
+    )
+
+
+def check_of(model: CompiledModel) -> Check:
+    """Raises a `ModelError` for a fault that shows only in some state."""
+    program = model.program
+    markov = all(rate is not None for rate in model.dynamics.rates)
+    written = Check(
+        program.title,
+        model.warnings,
+        0 if program.states else len(program.variables),
+        len(program.rules),
+        activity_means(model),
+        "markov" if markov else None,
+    )
+    try:
+        chain = model.chain
+    except LimitError as limit:
+        return _past_limit(model, written, limit)
+    _evaluate_measures(model, chain)
+    up, points = chain.holds(program.up), points_of(chain)
+    method, reason = _method(model, None)
+
+    def named(which: Booleans) -> tuple[str, ...] | None:
+        return tuple(chain.names(which)) if chain.size <= MOST_NAMED else None
+
+    return replace(
+        written,
+        warnings=(*model.warnings, *no_effect_warnings(chain)),
+        method=method,
+        mtsf_method=method if markov else _method(model, make("not", program.up))[0],
+        reason=reason,
+        states=chain.size,
+        up_states=int(up.sum()),
+        transitions=len(chain.arc),
+        regeneration_points=int(points.regenerative.sum()),
+        regenerative=named(points.regenerative),
+        nonregenerative=named(points.reached & ~points.regenerative),
+        entered_both_ways=named(points.regenerative & points.midway),
+        notes=tuple(_notes(chain, up, points.reached)),
+    )
+
+
+def _past_limit(model: CompiledModel, written: Check, limit: LimitError) -> Check:
+    found = limit.diagnostics[0]
+    message = f"{found.message}, so its rules are checked only in the first of them"
+    warning = replace(found, severity="warning", message=message)
+    capacity = model.dynamics.packing.capacity
+    count = (
+        f"{capacity:,}" if capacity < 10**15 else f"10^{int(capacity.bit_length() * 0.30103) + 1}"
+    )
+    note = f"the ranges of the variables allow at most {count} states; simulation lists none"
+    notes = () if model.program.states else (note,)
+    return replace(written, warnings=(*model.warnings, warning), notes=notes)
+
+
+def _method(model: CompiledModel, until: Expr | None) -> tuple[str, str | None]:
+    try:
+        return exact_process(model, until).method, None
+    except NotRegenerative as refusal:
+        return "simulation", refusal.reason
+    except LimitError:
+        return "phase-type", f"in stages it has more than {model.limits.states:,} states"
+
+
+def _evaluate_measures(model: CompiledModel, chain: Chain) -> None:
+    """An average or a condition may be undefined in some state."""
+    live = chain.keeping(np.ones(len(chain.arc), dtype=bool)) if model.program.states else chain
+    quantities = quantities_of(measure.value for measure in model.program.measures.values())
+    inner = (node for node in walk(quantities) if node.op in ("average", "frequency", "time_to"))
+    for expression in dict.fromkeys(arg for node in inner for arg in node.args):
+        if expression.reads & STATE:
+            live.values(expression)
+
+
+def _notes(chain: Chain, up: Booleans, reached: Booleans) -> Iterator[str]:
+    def some(which: Booleans) -> str:
+        names = chain.names(np.flatnonzero(which)[:9])
+        return listing(names if chain.dynamics.program.states else (f"({n})" for n in names))
+
+    if not up[chain.initial]:
+        yield "the initial state is down, so mtsf is 0"
+    elif up[reached].all():
+        yield "no down state can be reached, so mtsf is infinite"
+    absorbing = reached & (np.bincount(chain.source, minlength=chain.size) == 0)
+    if absorbing.any():
+        yield f"no transition leaves {some(absorbing)}"
+    classes = closed_classes(chain.matrix())[reached]
+    if (count := len(np.unique(classes[classes >= 0]))) > 1:
+        yield f"the system ends up in one of {count:,} closed classes; long-run values average them"
+    if chain.dynamics.joints:
+        yield "a joint law can tie what follows a regeneration point to what went before it"

@@ -1,0 +1,48 @@
+"""The mean time until a process is stopped."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sojourn.compiler.numerics.arrays import Booleans, Floats
+from sojourn.compiler.numerics.digraphs import all_lead_to, closed_classes
+from sojourn.compiler.regeneration.process import Process
+from sojourn.runtime.longrun.averages import describe_classes
+from sojourn.runtime.longrun.embedded import Embedded, with_kernel_error
+from sojourn.runtime.results.estimate import Estimate
+
+if TYPE_CHECKING:
+    from sojourn.runtime.longrun.matrix_free import MatrixFree
+
+
+def mean_time(process: Process) -> Estimate:
+    chain, stopped = process.chain, process.stopped
+    if stopped[chain.initial]:
+        return Estimate(0.0, 0.0)
+    if not stopped.any():
+        return Estimate(np.inf, 0.0, "is infinite: no state that ends it can be reached")
+    if not all_lead_to(chain.graph, stopped):
+        classes = np.where(stopped, -1, closed_classes(chain.graph))
+        note = f"is infinite: the system may stay for ever in {describe_classes(chain, classes)}"
+        return Estimate(np.inf, 0.0, note)
+    value, error = with_kernel_error(process, lambda embedded: _solve(embedded, stopped))
+    if np.isinf(value[0]):
+        return Estimate(np.inf, np.inf, "is finite, but too large for floating point")
+    return Estimate(float(value[0]), float(error[0]))
+
+
+def _solve(embedded: Embedded | MatrixFree, stopped: Booleans) -> tuple[Floats, Floats]:
+    ended = stopped[embedded.entries]
+    beyond = np.full(1, np.inf), np.full(1, np.inf)
+    if (inside := embedded.escapes(~ended)) is None:
+        return beyond
+    (time, flow), (time_error, flow_error) = (
+        (embedded.spread(visits)[: embedded.size].sum(), embedded.onward(visits)[ended].sum())
+        for visits in embedded.restarted(inside)
+    )
+    if flow < 1e-305 * max(time, 1) or (flow < flow_error < 1e-250):
+        return beyond
+    error = (time_error + time * (flow_error / flow)) / flow
+    return np.array([time / flow]), np.array([error])

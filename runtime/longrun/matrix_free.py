@@ -1,0 +1,190 @@
+"""The chain of regenerations without its kernel, for processes where that would be too large.
+
+Iteration needs only the kernel's product with a vector, and that is one pass of uniformisation.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sojourn.compiler.kernel.by_uniformisation import Uniformised, weights, weights_seconds
+from sojourn.compiler.kernel.integrated import endings, regime_chains
+from sojourn.compiler.kernel.race import horizon
+from sojourn.compiler.kernel.subordinated import MOST_SECONDS, KernelTooLarge
+from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers
+from sojourn.compiler.numerics.digraphs import depth
+from sojourn.compiler.regeneration.process import Process
+from sojourn.runtime.stationary.choice import TOLERABLE, shares, unsolved
+from sojourn.runtime.stationary.gauss_seidel import FLOOR
+from sojourn.runtime.stationary.krylov import by_iteration, relative
+
+_FIRST_LEVEL = 1e-40
+"""The chance of the steps that are left out, until flows are found that it could disturb."""
+_STAY = 0.1
+"""The share of the flow that a sweep leaves in place, so that a periodic chain converges too."""
+
+
+class _Regime:
+    def __init__(self, process: Process, regime: int, states: Integers, rates: Any, leak: Floats):
+        self.states, self._laws = states, process.laws(regime)
+        self.columns = np.stack(
+            [states]
+            + [process.chain.size + process.first_slot[states] + c for c in range(len(self._laws))]
+        )
+        self._chain = Uniformised.of(rates, leak)
+        self._step = sparse.csr_array(self._chain.step.T)
+        self._weights = self._errors = np.zeros((0, 0))
+        self._enough, self._powers = 0, np.empty((8, len(states)))
+
+    def steps(self, level: float) -> int:
+        return self._chain.steps_until(horizon(self._laws, level), level)
+
+    def seconds(self, level: float, passes: float) -> float:
+        steps = self.steps(level)
+        return weights_seconds(steps) + passes * steps * (1e-5 + 2e-9 * int(self._step.nnz))
+
+    def lengthen(self, level: float) -> None:
+        self._weights, self._errors = weights(self._laws, self._chain.speed, self.steps(level))
+
+    def amounts(self, vector: Floats, how: str) -> Floats:
+        """The `whole` series, its `errors`, as much as is `needed`, or as much as last time."""
+        series = self._errors if how == "errors" else self._weights
+        count = self._enough if how == "again" else series.shape[1]
+        sums, powers = np.zeros((len(series), len(vector))), self._powers
+        for first in range(0, count, 8):
+            part = series[:, first : first + 8]
+            for row in powers[: part.shape[1]]:
+                row[:], vector = vector, self._step @ vector
+            sums += part @ powers[: part.shape[1]]
+            if how == "needed":
+                self._enough = first + 8
+                rest = series[:, first + 8 :].sum(axis=1)[:, None]
+                if (rest * vector <= EPSILON * (sums + FLOOR)).all():
+                    break
+        return sums
+
+
+class MatrixFree:
+    """Stands in for `Embedded`."""
+
+    def __init__(self, process: Process) -> None:
+        chain = process.chain
+        self.entries, self.size = process.entries, chain.size
+        self.start = int(np.searchsorted(self.entries, chain.initial))
+        self._regimes = [
+            _Regime(process, *regime) for regime in regime_chains(process, merged=True)
+        ]
+        self._endings = endings(process)
+        plain = process.clocks.regime[self.entries] == 0
+        self._speed = np.where(plain, self._endings.sum(axis=1)[self.entries], 1.0)
+        self._passes = 150 + 4 * depth(chain.graph, chain.initial, chain.size)
+        self._level = np.inf
+        self._is_short = self._seconds(1e-300) < 10 * self._seconds(_FIRST_LEVEL)
+        self.seconds = self._seconds(_FIRST_LEVEL)
+        """Roughly what a solution takes."""
+
+    def _seconds(self, level: float) -> float:
+        return sum(regime.seconds(level, self._passes) for regime in self._regimes)
+
+    def _lengthen(self, level: float) -> None:
+        if level < self._level:
+            if self._seconds(level) > 5 * MOST_SECONDS:
+                raise KernelTooLarge(self.size)
+            for regime in self._regimes:
+                regime.lengthen(level)
+            self._level = level
+
+    def spread(self, weights: Floats, how: str = "whole") -> Floats:
+        # A short series, as a fixed time gives, is not worth cutting.
+        self._lengthen(1e-300 if self._is_short else _FIRST_LEVEL)
+        amounts = np.zeros(self._endings.shape[0])
+        amounts[self.entries] = weights
+        found = [regime.amounts(amounts[regime.states], how) for regime in self._regimes]
+        if how == "errors":
+            amounts[:] = 0
+        for regime, part in zip(self._regimes, found, strict=True):
+            amounts[regime.columns] = part
+        return amounts
+
+    def onward(self, weights: Floats, how: str = "whole") -> Floats:
+        return np.asarray(self.spread(weights, how) @ self._endings)
+
+    def surviving(self, classes: Integers) -> tuple[Integers, Booleans]:
+        return classes, classes < 0
+
+    def escapes(self, inside: Booleans) -> Booleans | None:
+        return inside
+
+    def stationary(self, members: Integers) -> tuple[Floats, Floats]:
+        home = int(np.abs(members - self.start).argmin())
+        speed = self._speed[members]
+        equations = _Equations(self, members, speed, home)
+        while True:
+            found = by_iteration(equations, home)
+            if found is None:
+                raise unsolved(len(members))
+            flows, errors = found
+            # A flow that the missing steps could disturb asks for more of them.
+            least = self._least(members, flows)
+            if self._level <= max(1e-14 * least, 1e-300):
+                break
+            self._lengthen(max(1e-25 * least, 1e-300))
+        weights = np.zeros(len(self.entries))
+        weights[members] = flows / speed
+        amounts = self.spread(weights)
+        doubt = float((self.spread(weights, "errors") / (amounts + 1e-280 * amounts.max())).max())
+        doubt += self._level / max(least, 1e-284)
+        # The bound is in proportion to the imbalance, to which the error of the series adds.
+        errors = errors * (1 + doubt / (EPSILON * equations.rounding)) + doubt * flows
+        if not relative(flows, errors) < TOLERABLE:
+            raise unsolved(len(members))
+        return shares(flows, errors, speed)
+
+    def _least(self, members: Integers, flows: Floats) -> float:
+        """The least share of the flow that ends a period in any one way."""
+        weights = np.zeros(len(self.entries))
+        weights[members] = flows / flows.sum() / self._speed[members]
+        fired = self.spread(weights)[self.size :]
+        return float(min(flows.min() / flows.sum(), fired.min(where=fired > 0, initial=1)))
+
+    def restarted(self, inside: Booleans) -> tuple[Floats, Floats]:
+        visits, error = np.zeros((2, len(inside)))
+        visits[inside], error[inside] = self.stationary(np.flatnonzero(inside))
+        return visits, error
+
+
+class _Equations:
+    """The flows through some entries, where whatever leaves them comes back `home`."""
+
+    rounding = 16.0
+
+    def __init__(self, chain: MatrixFree, members: Integers, speed: Floats, home: int) -> None:
+        self._chain, self._members, self._speed, self._home = chain, members, speed, home
+        self.size = len(members)
+
+    def step(self, flows: Floats, how: str = "whole") -> Floats:
+        weights = np.zeros(len(self._chain.entries))
+        weights[self._members] = flows / self._speed
+        onward = self._chain.onward(weights, how)
+        inner = onward[self._members]
+        onward[self._members] = 0
+        inner[self._home] += onward.sum()
+        return inner
+
+    def left(self, vector: Floats) -> Floats:
+        return vector
+
+    right = left
+
+    def balance(self, vector: Floats) -> Floats:
+        return vector - self.step(vector, "again")
+
+    def relax(self, flows: Floats, count: int, total: Floats | None = None) -> Floats:
+        for _ in range(count):
+            flows = _STAY * flows + (1 - _STAY) * self.step(flows, "needed") + FLOOR
+            if total is not None:
+                total += flows
+        return flows

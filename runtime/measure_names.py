@@ -1,0 +1,53 @@
+"""Finds the measures that a caller names."""
+
+from collections.abc import Iterable
+
+from sojourn.compiler.binding.overrides import find_name
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.quantities import needs_time
+from sojourn.compiler.lowering.synonyms import measure_hint
+from sojourn.compiler.program import Program
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import listing
+
+Names = str | Iterable[str] | None
+
+
+def measure_named(program: Program, name: str) -> Expr:
+    found = find_name(name, program.measures) or _built_in(str(name))
+    if found not in program.measures:
+        hint = measure_hint(
+            str(name), program.measures, f"it has {listing(program.measures, most=30)}"
+        )
+        raise SojournError(f"the model has no measure '{name}'\n  hint: {hint}")
+    return program.measures[found].value
+
+
+def _built_in(name: str) -> str:
+    """Papers write MTSF and MTTF."""
+    return "mtsf" if name.lower() in ("mtsf", "mttf") else name.lower() if name.isupper() else name
+
+
+def named_measures(program: Program, names: str | Iterable[str]) -> dict[str, Expr]:
+    """By the names as they were typed."""
+    chosen = {
+        name: measure_named(program, name)
+        for name in ([names] if isinstance(names, str) else names)
+    }
+    if not chosen:
+        raise SojournError("no measure is asked for\n  hint: name one, such as 'availability'")
+    return chosen
+
+
+def timeless_measures(program: Program, names: Names = None) -> dict[str, Expr]:
+    """Measures that are one number each; by default all of them."""
+    if names is None:
+        return {name: m.value for name, m in program.measures.items() if not needs_time(m.value)}
+    chosen = named_measures(program, names)
+    for name, measure in chosen.items():
+        if needs_time(measure):
+            raise SojournError(
+                f"'{name}' has a value only at a time\n  hint: use 'sojourn curve', or declare"
+                f" 'measure mission = at(1000, {name})'"
+            )
+    return chosen

@@ -1,0 +1,182 @@
+"""Everything that a report tells of a model. A part that cannot be had holds the reason instead."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sojourn.compiler.export.state_graph import state_graph
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.model import CompiledModel
+from sojourn.dsl.diagnostics import SojournError, SolveError
+from sojourn.runtime.curve_solver import curve
+from sojourn.runtime.formula.closed_forms import ClosedForms
+from sojourn.runtime.formula.derive import derive
+from sojourn.runtime.inspection.kernel_table import Kernel, kernel_of
+from sojourn.runtime.inspection.model_check import Check, check_of
+from sojourn.runtime.measure_names import Names, timeless_measures
+from sojourn.runtime.results.curve import Curve
+from sojourn.runtime.results.result import Result
+from sojourn.runtime.solver import solve
+
+MOST_STATES = 40
+"""Beyond this, nobody reads a table or an equation for each state."""
+_MOST_TERMS = 300
+_MOST_STATES_FOR_CURVES = 20_000
+_POINTS = 61
+
+_Part = TypeVar("_Part")
+
+
+@dataclass(frozen=True)
+class Missing:
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    model: CompiledModel
+    check: Check
+    graph: Any
+    """The state graph, or `Missing`."""
+    kernel: Kernel | Missing
+    layered: ClosedForms | Missing
+    """In p_ij and μ_i, with general laws where that is possible."""
+    transforms: ClosedForms | Missing
+    """R*(s) and A*(s), layered too."""
+    explicit: ClosedForms | Missing
+    """In the parameters."""
+    result: Result
+    unsolved: Mapping[str, str]
+    curves: tuple[Curve | Missing, ...]
+
+
+def analyse(
+    model: CompiledModel,
+    measures: Names = None,
+    times: ArrayLike | None = None,
+    method: str = "auto",
+    **simulation: Any,
+) -> Analysis:
+    if simulation.get("laws"):
+        raise SojournError(
+            "a report describes the laws in the model's text, so it cannot take others\n"
+            "  hint: write them in the model, for instance with empirical(values = ...)"
+        )
+    chosen, check = timeless_measures(model.program, measures), check_of(model)
+    if check.states is None and method == "auto":
+        method = "simulate"
+    result, unsolved = _solved(model, chosen, method, simulation)
+    if result.seed is not None:
+        simulation = {**simulation, "seed": result.seed}
+    size = f"{check.states:,}" if check.states else f"more than {model.limits.states:,}"
+    large = Missing(f"the model has {size} states, and a report lists at most {MOST_STATES}")
+    small = check.states is not None and check.states <= MOST_STATES
+    kernel = _attempt(lambda: kernel_of(model)) if small else large
+    if check.method in ("phase-type", "simulation") and small:
+        kernel = Missing("the model is not Markov regenerative, as the first section says")
+    layered = transforms = kernel if isinstance(kernel, Missing) else None
+    names = None if measures is None else list(chosen)
+    return Analysis(
+        model,
+        check,
+        state_graph(model, model.chain) if small else large,
+        kernel,
+        layered or _forms(model, names, general_first=True, layered=True),
+        transforms or _forms(model, None, general_first=True, layered=True, laplace=True),
+        _forms(model, names, general_first=False) if small else large,
+        result,
+        unsolved,
+        _curves(model, check, kernel, result, times, {"method": method, **simulation}),
+    )
+
+
+def _reason(error: SolveError) -> str:
+    return getattr(error, "reason", None) or str(error).partition("\n")[0]
+
+
+def _attempt(work: Callable[[], _Part]) -> _Part | Missing:
+    try:
+        return work()
+    except SolveError as error:
+        return Missing(_reason(error))
+
+
+def _solved(
+    model: CompiledModel, measures: Mapping[str, Expr], method: str, simulation: Mapping[str, Any]
+) -> tuple[Result, dict[str, str]]:
+    """One measure that fails does not take the others with it."""
+
+    def some(names: list[str]) -> Result:
+        return solve(model, names, method=method, **simulation)
+
+    try:
+        return some(list(measures)), {}
+    except SolveError:
+        alone = {name: _attempt(partial(some, [name])) for name in measures}
+        unsolved = {name: part.reason for name, part in alone.items() if isinstance(part, Missing)}
+        if len(unsolved) == len(measures):
+            raise
+    return some([name for name in measures if name not in unsolved]), unsolved
+
+
+def _forms(
+    model: CompiledModel, names: list[str] | None, *, general_first: bool, **options: Any
+) -> ClosedForms | Missing:
+    """With the laws known or left general, whichever gives more formulas."""
+    found: list[ClosedForms | Missing] = []
+    timed = any(rate is None for rate in model.dynamics.rates)
+    for general in (general_first, not general_first) if timed else (False,):
+        work = partial(derive, model, general=general, max_terms=_MOST_TERMS, **options)
+        forms = _attempt(partial(work, names))
+        if isinstance(forms, Missing) and names and len(names) > 1:
+            possible = [n for n in names if not isinstance(_attempt(partial(work, n)), Missing)]
+            forms = _attempt(partial(work, possible)) if possible else forms
+        found.append(forms)
+        if not isinstance(forms, Missing) and not forms.omitted:
+            break
+    return max(found, key=lambda forms: 0 if isinstance(forms, Missing) else len(forms))
+
+
+def _curves(
+    model: CompiledModel,
+    check: Check,
+    kernel: Kernel | Missing,
+    result: Result,
+    times: ArrayLike | None,
+    options: Mapping[str, Any],
+) -> tuple[Curve | Missing, ...]:
+    """Reliability fades on the scale of the MTSF; availability settles on that of a repair."""
+    if times is None and (check.states or 0) > _MOST_STATES_FOR_CURVES:
+        return (Missing("they may take long for so large a model; --times asks for them"),)
+    known = dict(result)
+    for name in ("mtsf", "mdt", "unavailability"):
+        if name not in known and times is None:
+            part = _attempt(partial(solve, model, name, **options))
+            known[name] = math.nan if isinstance(part, Missing) else part[name]
+    share = "unavailability" if 0 < known.get("unavailability", 1) < 1e-3 else "availability"
+    spans = [3 * known.get("mtsf", math.nan), 10 * known.get("mdt", math.nan)]
+    usable = [span for span in spans if 0 < span < 1e300]
+    if not usable and isinstance(kernel, Kernel):
+        once_round = float(kernel.period[np.isfinite(kernel.period)].sum())
+        usable = [5 * once_round] if 0 < once_round < 1e299 else []
+    if times is None and not usable:
+        return (Missing("neither mtsf nor mdt gives a scale of time; --times sets one"),)
+
+    def plotted(name: str, end: int) -> Curve | Missing:
+        axis = np.linspace(0, _rounded(usable[end]), _POINTS) if times is None else times
+        return _attempt(lambda: curve(model, axis, name, **options))
+
+    return plotted("reliability", 0), plotted(share, -1)
+
+
+def _rounded(span: float) -> float:
+    """Up to a number whose sixths are round."""
+    unit = 10.0 ** math.floor(math.log10(span))
+    return next(step * unit for step in (1.2, 1.8, 3, 4.8, 6, 9, 12) if step * unit >= span)

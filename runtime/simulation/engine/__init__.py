@@ -1,0 +1,1 @@
+"""Performs runs. All code that numba compiles is here."""

@@ -1,0 +1,192 @@
+"""A model as the arrays that the compiled loops read.
+
+A *timer* is what times a rule: its activity, or else the rule's own exponential stream. Timers are
+numbered in the order that settles ties.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import ONE, Expr
+from sojourn.compiler.expressions.quantities import changes_of
+from sojourn.compiler.laws import Law
+from sojourn.compiler.statespace.dynamics import Dynamics
+from sojourn.runtime.simulation.engine.bytecode import OPERATION, Bytecode
+from sojourn.runtime.simulation.engine.jit import record
+from sojourn.runtime.simulation.engine.quantile_tables import SHORTEST, tabulate
+from sojourn.runtime.simulation.engine.user_laws import SampledLaw, Sampler, ScipyLaw
+
+RATE, FIXED, TABLE, GAUSSIAN, DOWNTON, SAMPLED = range(6)
+"""How a timer gets its duration."""
+NEVER, BY_CHANGE, ALWAYS = range(3)
+"""When a counter counts a rule."""
+
+RULE = record("guard speed timer first_arc last_arc first_restart last_restart")
+ARC = record("rule chance first_update last_update")
+UPDATE = record("variable value low high")
+CHANGE = record("counter before after")
+TIMER = record(
+    "kind law resume smooth joint member size seen starts ends",
+    "least correlation left carry slack length longest",
+    "stream",
+)
+"""From `seen` on, and from `left` on, the fields change during a run."""
+
+Counter = tuple[Expr, bool]
+"""A `frequency`, and whether to count only the events of clocks that have no hazard rate."""
+
+
+class Machine(NamedTuple):
+    operations: Any
+    operands: Any
+    first_reader: Any
+    readers: Any
+    registers: Any
+    initial: Any
+    rules: Any
+    named: Any
+    """For each named state, a register that says whether it holds: the guard of its rules."""
+    arcs: Any
+    updates: Any
+    restarts: Any
+    watched: Any
+    """The registers of the expressions that measures read in each state."""
+    counts: Any
+    """For each rule and counter: `NEVER`, `BY_CHANGE` or `ALWAYS`."""
+    changes: Any
+    timers: Any
+    guide: Any
+    cells: Any
+
+
+def has_atoms(law: Law) -> bool:
+    """Whether some durations may have a probability of their own."""
+    if isinstance(law, ScipyLaw):
+        return law.discrete
+    return isinstance(law, SampledLaw) or len(law.atoms[0]) > 0
+
+
+def may_be_instant(law: Law) -> bool:
+    if isinstance(law, ScipyLaw | SampledLaw):
+        return has_atoms(law) and law.support[0] == 0
+    return 0 in law.atoms[0]
+
+
+class EncodedModel:
+    """A machine, with the places in it of what the measures watch."""
+
+    def __init__(
+        self, dynamics: Dynamics, samplers: Sequence[Sampler], quantities: Iterable[Expr]
+    ) -> None:
+        self.dynamics, self.samplers = dynamics, tuple(samplers)
+        self.watched: dict[Expr, int] = {}
+        self.counters: dict[Counter, int] = {}
+        self._bytecode = Bytecode(
+            float(variable.initial) for variable in dynamics.program.variables
+        )
+        self._inputs: list[list[int]] = []
+        self._rules = self._encode_rules()
+        self.timers, tabulated = self._encode_timers()
+        self.rough = (self.timers["kind"] != RATE) & (self.timers["smooth"] == 0)
+        """The clocks that have no hazard rate, or none that their age alone settles."""
+        for quantity in quantities:
+            self._watch(quantity)
+        self.machine = self._assemble(tabulated)
+
+    def _watch(self, quantity: Expr) -> None:
+        inner = quantity.args[1] if quantity.op in ("at", "total") else quantity
+        for expression in inner.args:
+            self.watched.setdefault(expression, len(self.watched))
+        if inner.op == "frequency":
+            self.counters.setdefault((inner, False), len(self.counters))
+            if quantity.op == "at":
+                self.counters.setdefault((inner, True), len(self.counters))
+
+    def _encode_rules(self) -> dict[str, Any]:
+        program, bytecode = self.dynamics.program, self._bytecode
+        rules, arcs, updates, restarts = [], list[Any](), list[Any](), list[int]()
+        listed = range(len(program.states) if program.is_listed else 0)
+        named = bytecode.fill(float(state == program.variables[0].initial) for state in listed)
+        for index, (rule, rate) in enumerate(zip(program.rules, self.dynamics.rates, strict=True)):
+            timer = len(program.activities) + index if rule.activity is None else rule.activity
+            guard = (
+                named[rule.source] if named and rule.source is not None else bytecode(rule.guard)
+            )
+            ranges = len(arcs), len(arcs) + len(rule.branches), len(restarts)
+            restarts += sorted(rule.restarts)
+            rules.append((guard, bytecode(rate or ONE), timer, *ranges, len(restarts)))
+            parts = [rate or ONE, *(branch.probability for branch in rule.branches)]
+            parts += [value for branch in rule.branches for _, value in branch.updates]
+            self._inputs.append([guard, *map(bytecode, parts)])
+            for branch in rule.branches:
+                first = len(updates)
+                for which, value in branch.updates:
+                    variable = program.variables[which]
+                    updates.append((which, bytecode(value), variable.low, variable.high))
+                arcs.append((index, bytecode(branch.probability), first, len(updates)))
+        return {
+            "rules": np.array(rules, dtype=RULE),
+            "named": np.array(named, dtype=np.int64),
+            "arcs": np.array(arcs, dtype=ARC),
+            "updates": np.array(updates, dtype=UPDATE),
+            "restarts": np.array(restarts, dtype=np.int64),
+        }
+
+    def _encode_timers(self) -> tuple[Any, list[Law]]:
+        dynamics = self.dynamics
+        activities = dynamics.program.activities
+        timers = np.zeros(len(activities) + len(dynamics.program.rules), dtype=TIMER)
+        timers["resume"] = 1
+        tabulated: dict[Law, int] = {}
+        for clock in np.unique(dynamics.arc_clock[dynamics.arc_clock >= 0]).tolist():
+            timer, law = timers[clock], dynamics.laws[clock]
+            timer["resume"] = activities[clock].resume
+            timer["smooth"] = not (has_atoms(law) or clock in dynamics.dependent)
+            if isinstance(law, SampledLaw):
+                columns = [index for sampler in self.samplers for index in sampler.activities]
+                timer["kind"], timer["member"] = SAMPLED, columns.index(clock)
+            elif law.bounded and law.support[0] == law.support[1]:
+                timer["kind"], timer["least"] = FIXED, law.support[0]
+            else:
+                timer["kind"], timer["law"] = TABLE, tabulated.setdefault(law, len(tabulated))
+                timer["least"] = 0 if may_be_instant(law) else SHORTEST
+        for joint in dynamics.joints:
+            for member, clock in enumerate(joint.activities):
+                if (timer := timers[clock])["kind"] == TABLE:
+                    timer["kind"] = GAUSSIAN if joint.kind == "gaussian" else DOWNTON
+                    timer["joint"], timer["member"] = joint.activities[0], member
+                    timer["size"] = len(joint.activities)
+                    timer["correlation"] = to_float(joint.correlation.value)
+        return timers, list(tabulated)
+
+    def _assemble(self, tabulated: list[Law]) -> Machine:
+        bytecode, timer_of = self._bytecode, self._rules["rules"]["timer"]
+        counts, changes = np.full((len(timer_of), len(self.counters)), BY_CHANGE, np.int8), []
+        for (frequency, only_rough), counter in self.counters.items():
+            counts[list(frequency.value), counter] = ALWAYS
+            if only_rough:
+                counts[~self.rough[timer_of], counter] = NEVER
+            changes += [(counter, *map(self.watched.get, pair)) for pair in changes_of(frequency)]
+        watched = np.array([bytecode(expression) for expression in self.watched], dtype=np.int64)
+        guide, cells = tabulate(tabulated)
+        first_reader, readers = bytecode.readers(self._inputs)
+        return Machine(
+            first_reader=first_reader,
+            readers=readers,
+            operations=np.array(bytecode.operations, dtype=OPERATION),
+            operands=np.array(bytecode.operands, dtype=np.uint32),
+            registers=np.array(bytecode.registers),
+            initial=np.array([v.initial for v in self.dynamics.program.variables], dtype=float),
+            watched=watched,
+            counts=counts,
+            changes=np.array(changes, dtype=CHANGE),
+            timers=self.timers,
+            guide=guide,
+            cells=cells,
+            **self._rules,
+        )

@@ -1,0 +1,312 @@
+"""The event loop.
+
+Each enabled timer holds what is left of its duration; an exponential one holds hazard, which its
+rate uses up. The one that runs out first fires. Times left, and not times of day, keep a short
+repair exact after a life of 1e15. The loop can stop between any two events and go on later, which
+lets Python call a sampler, and see Ctrl-C.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn.runtime.simulation.engine.encoding import FIXED, GAUSSIAN, RATE, SAMPLED, TABLE
+from sojourn.runtime.simulation.engine.jit import entry, inlined, inner, record
+from sojourn.runtime.simulation.engine.quantile_tables import look_up
+from sojourn.runtime.simulation.engine.random_streams import (
+    STRIDE,
+    child,
+    downton,
+    gaussian,
+    mix,
+    uniform,
+)
+from sojourn.runtime.simulation.engine.state_cache import FAULT, LOOK, UNKNOWN, VISIT, enter
+
+TIE = 1e-13
+"""Times this close, relative to their size, are one time: 0.1 + 0.2 is 0.3."""
+MOST_INSTANTS = 10**6
+"""So many events in a row without time passing are taken for an endless loop."""
+
+PAUSED, DONE, CUT, FAULTY, LOOPING = range(5)
+READING, AREA, COUNT, INTENSITY = range(4)
+"""What a gauge shows at a checkpoint."""
+
+GAUGE = record("kind index", "sum")
+HAZARD = record("checkpoint gauge run timer", "age chance")
+"""A running clock, whose hazard rate at `age` times `chance` belongs to an intensity."""
+RUN = record(
+    "first done count allowance pause cap warm_up overhead events row tick born epoch began"
+    " checkpoint pending instants warm rule base used logged room random old",
+    "horizon now carry origin unit span",
+    "seed key cycle",
+)
+"""The settings of a task, and the state of its current run."""
+
+
+class Sheet(NamedTuple):
+    """What the runs of a task are to record, and where."""
+
+    run: Any
+    timers: Any
+    times: Any
+    gauges: Any
+    stops: Any
+    """The watched conditions whose first passage is timed."""
+    marked: Any
+    """By explored number. In the long run: it will be left for good. Else: no stop can follow."""
+    samples: Any
+    shown: Any
+    """By checkpoint, gauge and run."""
+    passages: Any
+    hazards: Any
+    shares: Any
+    taken: Any
+    """For each arc: 1 once it could have been taken, 2 once it has been."""
+    visits: Any
+    """By explored number: the events that left each state, after any warm-up."""
+
+
+@entry
+def advance(machine: Any, table: Any, sheet: Any) -> int:
+    """Go on with the runs of a task."""
+    run, fill, timers, gauges = sheet.run[0], table.fill[0], sheet.timers, sheet.gauges
+    exits, edges = table.exits, table.edges
+    while True:
+        short = len(sheet.samples) > 0 and run.base + run.used >= len(sheet.samples)
+        if fill.steps >= run.pause or short or run.logged > run.room:
+            return PAUSED
+        if run.row < 0:
+            if run.done == run.count or fill.steps >= run.allowance:
+                return DONE
+            _begin(run, gauges, sheet.passages, fill)
+        elif fill.steps - run.began > run.cap and not run.instants:
+            return CUT
+        row, done = run.row, run.done
+        first, last, vertex = (
+            table.rows[row].first,
+            table.rows[row].last,
+            table.rows[row].vertex,
+        )
+        if run.pending:
+            for stop in range(len(sheet.stops)):
+                if table.readings[row, sheet.stops[stop]] and sheet.passages[stop, done] == np.inf:
+                    sheet.passages[stop, done] = run.now
+                    run.pending -= 1
+            if sheet.marked[vertex] or first == last:
+                run.pending = 0
+        if not run.pending and run.checkpoint == len(sheet.times):
+            run.row, run.done = -1, done + 1
+            continue
+        if row == 0:
+            _regenerate(run, timers, exits, first, last)
+
+        # The race.
+        winner, wait, slack = -1, np.inf, 0.0
+        for way in range(first, last):
+            timer = timers[exits[way].timer]
+            if timer.seen != run.tick - 1:
+                _enable(run, timer, exits[way].timer)
+            timer.seen = run.tick
+            if timer.left < 0:
+                _draw(run, timer, machine.guide, machine.cells, sheet.samples)
+            left = timer.left * exits[way].pace
+            if left - timer.slack <= wait + slack:
+                if left + timer.slack < wait - slack or exits[way].timer < exits[winner].timer:
+                    winner, wait, slack = way, left, timer.slack
+        run.tick += 1
+        fill.steps += 1 + ((last - first) >> 2)
+
+        # The time until the event.
+        if run.warm_up and (run.warm < run.warm_up or sheet.marked[vertex] or winner < 0):
+            _warm_up(run, gauges, wait, sheet.marked[vertex], winner < 0)
+        if run.warm >= run.warm_up:
+            if len(sheet.shares):
+                start = run.origin + run.unit * sheet.times[0]
+                length = run.unit * (sheet.times[-1] - sheet.times[0])
+                inside = min(run.now + wait, start + length) - max(run.now, start)
+                sheet.shares[vertex] += max(inside, 0.0) / length
+            while run.checkpoint < len(sheet.times):
+                time = run.origin + run.unit * sheet.times[run.checkpoint]
+                if run.now + wait <= time * (1 + TIE):
+                    break
+                if not _observe(machine, table, sheet, max(time - run.now, 0.0)):
+                    return FAULTY
+        step = wait - run.carry
+        later = run.now + step
+        run.now, run.carry = later, (later - run.now) - step
+        timed = run.pending and later <= run.horizon
+        if winner < 0 or (run.checkpoint == len(sheet.times) and not timed):
+            run.row, run.done = -1, done + 1
+            continue
+        for way in range(first, last):
+            timer = timers[exits[way].timer]
+            step = -wait * exits[way].speed - timer.carry
+            left = timer.left + step
+            timer.carry = (left - timer.left) - step
+            timer.left = left if left > (timer.slack + slack) * exits[way].speed else 0.0
+
+        # The event.
+        timer, edge = timers[exits[winner].timer], exits[winner].first
+        timer.left, run.rule = -1.0, exits[winner].rule
+        if run.warm >= run.warm_up:
+            sheet.visits[vertex] += 1
+            timer.ends, timer.longest = timer.ends + 1, max(timer.longest, timer.length)
+        if edge + 1 < exits[winner].last:
+            timer.stream += STRIDE
+            chance, run.random = uniform(mix(timer.stream)), 1
+            while chance > edges[edge].chance and edge + 1 < exits[winner].last:
+                chance -= edges[edge].chance
+                edge += 1
+        for i in range(machine.rules[run.rule].first_restart, machine.rules[run.rule].last_restart):
+            timers[machine.restarts[i]].left = -1.0
+        for gauge in gauges:
+            if gauge.kind == AREA:
+                gauge.sum += table.readings[row, gauge.index] * wait
+        run.row = edges[edge].target
+        if run.row < 0:
+            sheet.taken[edges[edge].arc] |= 2
+            if row < fill.rows or run.events % 17 == 0:
+                for way in range(first, last):
+                    for other in range(exits[way].first, exits[way].last):
+                        sheet.taken[edges[other].arc] |= 1
+            run.row = enter(machine, table, row, edge, np.int64(VISIT))
+            if run.row == FAULT:
+                return FAULTY
+        for gauge in gauges:
+            if gauge.kind == COUNT and later > 0:
+                gauge.sum += table.counted[edge, gauge.index]
+        run.events += 1
+        run.instants = 0 if wait > 0 else run.instants + 1
+        if run.instants > MOST_INSTANTS:
+            return LOOPING
+
+
+@inlined
+def _begin(run: Any, gauges: Any, passages: Any, fill: Any) -> None:
+    run.key = child(run.seed, run.first + run.done)
+    run.cycle = child(run.key, 0)
+    run.tick += 2
+    run.born = run.epoch = run.tick
+    run.row = run.checkpoint = run.instants = run.warm = 0
+    run.now = run.carry = run.origin = 0.0
+    run.unit, run.pending = 1.0, len(passages)
+    run.base, run.used = run.base + run.used, 0
+    fill.steps += run.overhead
+    run.began = fill.steps
+    for gauge in gauges:
+        gauge.sum = 0.0
+    for stop in range(len(passages)):
+        passages[stop, run.done] = np.inf
+
+
+@inlined
+def _regenerate(run: Any, timers: Any, exits: Any, first: int, last: int) -> None:
+    """Give each cycle from the initial state its own streams.
+
+    Under two nearby values of a parameter, runs that have parted then meet again.
+    """
+    for way in range(first, last):
+        timer = timers[exits[way].timer]
+        if timer.kind != RATE and timer.seen == run.tick - 1 and timer.left >= 0:
+            return
+    run.cycle += STRIDE
+    run.tick += 1
+    run.epoch = run.tick
+
+
+@inlined
+def _enable(run: Any, timer: Any, number: int) -> None:
+    if timer.seen < run.epoch:
+        timer.stream = child(run.cycle, number)
+        if timer.seen < run.born:
+            timer.left, timer.starts = -1.0, 0
+        elif timer.kind == RATE:
+            timer.left = -1.0
+    if not timer.resume:
+        timer.left = -1.0
+
+
+@inlined
+def _draw(run: Any, timer: Any, guide: Any, cells: Any, samples: Any) -> None:
+    kind, length = timer.kind, timer.least
+    timer.stream += STRIDE
+    timer.carry = 0.0
+    run.random |= kind != FIXED
+    if kind == RATE:
+        timer.left = -math.log(uniform(mix(timer.stream)))
+        return
+    if kind == SAMPLED:
+        length = samples[run.base + timer.starts, timer.member]
+        run.used = max(run.used, timer.starts + 1)
+    elif kind != FIXED:
+        if kind == TABLE:
+            p = uniform(mix(timer.stream))
+            upper, p = p > 0.5, min(p, 1 - p)
+        else:
+            key = child(child(run.key, 2 + timer.joint), timer.starts)
+            if kind == GAUSSIAN:
+                upper, p = gaussian(key, timer.member, timer.size, timer.correlation)
+            else:
+                upper, p = downton(key, timer.member, timer.correlation)
+        length = max(length, look_up(guide, cells, 2 * timer.law + upper, p))
+    timer.starts += 1
+    timer.left, timer.length, timer.slack = length, length, TIE * length
+
+
+@inner
+def _warm_up(run: Any, gauges: Any, wait: float, passing: bool, dead: bool) -> None:
+    """Count events outside the states that will be left for good. Their span sets the time unit."""
+    run.warm, run.checkpoint = 0 if passing else run.warm + (wait > 0), 0
+    if passing:
+        run.now = run.carry = 0.0
+    elif dead or run.warm == run.warm_up:
+        # A random start and length keep the window out of step with a periodic model.
+        key = child(run.key, 1)
+        run.unit = (1.0 if dead else run.now) * (0.75 + uniform(child(key, 0)) / 2)
+        run.origin = run.unit * uniform(child(key, 1))
+        run.warm, run.now, run.carry = run.warm_up, 0.0, 0.0
+        run.span += 0.0 if dead else run.unit
+        for gauge in gauges:
+            gauge.sum = 0.0
+
+
+@inner
+def _observe(machine: Any, table: Any, sheet: Any, elapsed: float) -> bool:
+    """Record the next checkpoint, `elapsed` after the last event. False on a fault in the rules."""
+    run = sheet.run[0]
+    row, at = run.row, run.checkpoint
+    first, last = table.rows[row].first, table.rows[row].last
+    for number in range(len(sheet.gauges)):
+        gauge = sheet.gauges[number]
+        value = gauge.sum
+        if gauge.kind <= AREA:
+            value += table.readings[row, gauge.index] * (elapsed if gauge.kind == AREA else 1.0)
+        for way in range(first, last if gauge.kind == INTENSITY else first):
+            timer, chance = sheet.timers[table.exits[way].timer], 0.0
+            for edge in range(table.exits[way].first, table.exits[way].last):
+                unknown = table.edges[edge].target == UNKNOWN
+                if unknown and enter(machine, table, row, edge, np.int64(LOOK)) == FAULT:
+                    return False
+                chance += table.edges[edge].chance * table.counted[edge, gauge.index]
+            if timer.kind == RATE:
+                value += chance * table.exits[way].speed
+            elif timer.smooth and chance:
+                note = sheet.hazards[run.logged]
+                note.checkpoint, note.gauge, note.run = at, number, run.done
+                note.timer, note.chance = table.exits[way].timer, chance
+                note.age = timer.length - timer.left + elapsed
+                run.logged += 1
+                table.fill[0].steps += 4
+        sheet.shown[at, number, run.done] = value / run.unit
+    run.checkpoint += 1
+    if run.warm_up and run.checkpoint == len(sheet.times):
+        old = False
+        for way in range(first, last):
+            timer = sheet.timers[table.exits[way].timer]
+            old |= timer.kind != RATE and timer.length - timer.left + elapsed > 2 * run.unit
+        run.old += old
+    return True

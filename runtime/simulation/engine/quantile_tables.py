@@ -1,0 +1,94 @@
+"""Any law as a table of its quantiles, so that a duration is a rising function of one uniform.
+
+One sampler then serves every law, copulas, and common random numbers. Each half of a law is read
+from its own tail, as a function of p in (0, 1/2], in cells that hold a polynomial of degree 5.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.laws import Law
+from sojourn.compiler.numerics.arrays import Floats, Integers
+from sojourn.dsl.diagnostics import SolveError
+from sojourn.runtime.simulation.engine.jit import inlined
+
+_OCTAVES = 48
+LEAST = 0.5 ** (_OCTAVES + 1)
+"""Tails are read down to this probability."""
+SHORTEST = 1e-300
+"""A duration that has underflowed still takes time."""
+
+_SHIFT = 50
+_BASE = np.float64(LEAST).view(np.int64) >> _SHIFT
+_GRID = ((_BASE + np.arange(4 * _OCTAVES + 1)) << _SHIFT).view(np.float64)
+"""Four cells an octave, so that the leading bits of p name one. A cell may be split further."""
+
+_NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
+_CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])
+_FIT = np.linalg.inv(np.vander(_NODES, increasing=True)).T
+_AT_CHECKS = np.vander(_CHECKS, 6, increasing=True).T
+_TOLERANCE = 1e-9
+_MOST_CELLS = 200_000
+
+
+def tabulate(laws: Sequence[Law]) -> tuple[Integers, Floats]:
+    """`guide[2 * law + upper, i]` is the cell that starts at `_GRID[i]`.
+
+    A cell is its start, 1 over its width, and six coefficients.
+    """
+    guide, cells, count = np.zeros((2 * len(laws), len(_GRID)), dtype=np.int64), [], 0
+    for index, law in enumerate(laws):
+        steps = law.cdf(law.atoms[0]) if len(law.atoms[0]) else np.zeros(0)
+        steps = np.concatenate([steps, steps - law.atoms[1]])
+        for upper, half in enumerate([(law.quantile, steps), (law.upper_quantile, 1 - steps)]):
+            with np.errstate(all="ignore"):
+                cells.append(_half(law, *half))
+            guide[2 * index + upper] = count + np.searchsorted(cells[-1][:, 0], _GRID)
+            count += len(cells[-1])
+    return guide, np.concatenate([np.zeros((0, 8)), *cells])
+
+
+def _half(law: Law, quantile: Callable[[Floats], Floats], steps: Floats) -> Floats:
+    edges = np.union1d(_GRID, steps[(steps > 1e-12) & (steps < 0.5)].round(14))
+    start, width, done = edges[:-1], np.diff(edges), []
+    while len(start):
+        p = start[:, None] + width[:, None] * np.concatenate([_NODES, _CHECKS])
+        t = np.array(quantile(p.ravel()), dtype=float).reshape(p.shape)
+        # Some laws of scipy run out of digits far out in a tail.
+        lost = ~np.isfinite(t)
+        if (p[lost] > 1e-12).any() or lost.all() or len(start) > _MOST_CELLS:
+            raise SolveError(
+                f"durations cannot be drawn from a {law.name} law: its quantiles are not finite,"
+                " or too ragged\n  hint: check its arguments"
+            )
+        t[lost] = t[~lost][p[~lost].argmin()]
+        middle = t[:, 7]
+        fit = (t[:, :6] - middle[:, None]) @ _FIT
+        fit[:, 0] += middle
+        error = (np.abs(fit @ _AT_CHECKS - t[:, 6:]) / (np.abs(t[:, 6:]) + SHORTEST)).max(axis=1)
+        # A rough cell does no harm once it is too narrow to be drawn.
+        good = (error < _TOLERANCE) | (np.fmin(error, 1) * width < 1e-13)
+        rough = ~(error < 1e-3)
+        fit[rough] = middle[rough, None] * np.eye(6)[0]
+        done.append(np.column_stack([start, 1 / width, fit])[good])
+        start, width = start[~good], width[~good] / 4
+        start, width = (start[:, None] + width[:, None] * np.arange(4)).ravel(), width.repeat(4)
+    cells = np.concatenate(done)
+    return np.asarray(cells[np.argsort(cells[:, 0], kind="stable")])
+
+
+@inlined
+def look_up(guide: Any, cells: Any, half: int, p: float) -> Any:
+    p = min(max(p, LEAST), 0.49999999999999994)
+    at = (np.float64(p).view(np.int64) >> _SHIFT) - _BASE
+    low, high = guide[half, at], guide[half, at + 1]
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if cells[middle, 0] <= p else (low, middle)
+    x = (p - cells[low, 0]) * cells[low, 1]
+    value = cells[low, 7]
+    for column in range(6, 1, -1):
+        value = value * x + cells[low, column]
+    return value

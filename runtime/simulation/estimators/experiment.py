@@ -1,0 +1,133 @@
+"""An experiment is a series of independent runs of one design, which grows in rounds."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.wording import listing
+from sojourn.runtime.parallel.executors import in_order
+from sojourn.runtime.simulation.engine.faults import explained
+from sojourn.runtime.simulation.engine.moments import FEW
+from sojourn.runtime.simulation.engine.tasks import Design, Fault, Tally, Task, perform
+from sojourn.runtime.simulation.estimators.delta_method import Finding
+from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
+
+TASK_STEPS = 2 * 10**6
+_FIRST_RUNS = 1000
+ROUGH = f"under {FEW} runs saw a rare outcome, so the interval is rough"
+
+
+@dataclass
+class Runner:
+    """What the experiments of one simulation share."""
+
+    explored: PartialGraph
+    seed: int
+    runs: int | None
+    budget: int
+    cap: int = 0
+    """The steps that one run may take."""
+    executor: Any = None
+    report: Callable[[float], None] = lambda steps: None
+    steps: int = 0
+    events: int = 0
+
+
+class Experiment(ABC):
+    def __init__(self, runner: Runner, quantities: Sequence[Expr], stream: int) -> None:
+        self.runner, self.explored, self.quantities = runner, runner.explored, quantities
+        self.tally = Tally()
+        self._next_run = 0
+        self.closed = False
+        """More runs would add nothing."""
+        self._seed = int(np.random.SeedSequence([stream, runner.seed]).generate_state(1, "u8")[0])
+
+    @abstractmethod
+    def design(self) -> Design: ...
+
+    @abstractmethod
+    def findings(self) -> dict[Expr, Finding]: ...
+
+    def correlation(self) -> Floats | None:
+        return self.tally.moments.correlation if self.tally.moments else None
+
+    @property
+    def started(self) -> int:
+        return self.tally.runs + len(self.tally.cuts)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the budget kept it from the runs that were asked for."""
+        return bool(self.tally.cuts) or not self.closed
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether it should go on, however narrow its intervals look."""
+        return self.tally.runs < 50
+
+    def grow(self, factor: float, allowance: int) -> None:
+        """Aim at `factor` times as much evidence, within about `allowance` steps."""
+        self.add_runs(self.wanted(factor), allowance)
+        all_alike = self.tally.runs > 0 and not self.tally.random
+        self.closed = all_alike or self.started == self.runner.runs
+
+    def wanted(self, factor: float) -> int:
+        if self.runner.runs:
+            return self.runner.runs - self.started
+        return math.ceil(self.started * (min(factor, 16) - 1)) if self.started else _FIRST_RUNS
+
+    def add_runs(self, count: int, allowance: int) -> None:
+        """At least one. Nothing here depends on where or when a task is done."""
+        runner, before = self.runner, self.tally.steps
+        cost = before / self.started if self.started else 0
+        # The first task finds out what a run costs.
+        count = max(1, min(count, int(allowance / cost)) if cost else min(count, _FIRST_RUNS))
+        size = max(1, int(TASK_STEPS / cost)) if cost else count
+        limit = min(4 * TASK_STEPS if cost else TASK_STEPS // 8, max(allowance, 1))
+        executor = runner.executor if count > size else None
+        firsts = range(self._next_run, self._next_run + count, size)
+        with closing(in_order(perform, self._tasks(firsts, limit), executor)) as outcomes:
+            for first, outcome in zip(firsts, outcomes, strict=False):
+                if isinstance(outcome, Fault):
+                    raise explained(self.explored.encoded, outcome)
+                self.tally += outcome
+                self._next_run = first + outcome.runs + len(outcome.cuts)
+                runner.steps += outcome.steps
+                runner.events += outcome.events
+                runner.report(runner.steps)
+                if outcome.cuts or self.tally.steps - before > allowance:
+                    break
+
+    def start_again(self) -> None:
+        self.tally, self._next_run = Tally(), 0
+
+    def _tasks(self, firsts: range, limit: int) -> Iterator[Task]:
+        encoded, design = self.explored.encoded, self.design()
+        shared = encoded.machine, encoded.samplers, self.explored.index, design, self._seed
+        for first in firsts:
+            yield Task(
+                *shared, first, min(firsts.step, firsts.stop - first), limit, self.runner.cap
+            )
+
+    def untaken(self) -> tuple[str, ...]:
+        """A note on transitions that could have happened and never did."""
+        dynamics = self.explored.encoded.dynamics
+        arcs = np.flatnonzero(np.asarray(self.tally.taken) == 1)
+        lines = sorted({dynamics.program.rules[rule].span.line for rule in dynamics.arc_rule[arcs]})
+        if not (lines and self.tally.random):
+            return ()
+        where = f"line{'s' * (len(lines) > 1)} {listing(map(str, lines))}"
+        return (f"no run took a transition of {where}; the interval may leave out its effect",)
+
+
+def runs_text(runs: int) -> str:
+    return f"{runs:,} run{'s' * (runs != 1)}"

@@ -1,0 +1,259 @@
+"""Quantities at a time, and summed up to a time.
+
+An intensity is the mean of the rates at which the event could happen just then: those of the
+exponential rules, and the hazard rates of the running clocks. A clock with atoms or a joint law
+has no such rate. Its events are counted in three short windows after the time; two give the
+estimate, and the third shows its bias.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import to_float
+from sojourn.compiler.expressions.expr import Expr, T
+from sojourn.compiler.expressions.quantities import FIRST_PASSAGE
+from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
+from sojourn.dsl.wording import listing
+from sojourn.runtime.simulation.engine.encoding import FIXED, RATE, SAMPLED
+from sojourn.runtime.simulation.engine.event_loop import AREA, COUNT, INTENSITY, READING, TIE
+from sojourn.runtime.simulation.engine.moments import UNSEEN
+from sojourn.runtime.simulation.engine.tasks import Design
+from sojourn.runtime.simulation.estimators.delta_method import Finding, between
+from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner, runs_text
+from sojourn.runtime.simulation.estimators.hitting_time import goals_of, hopeless
+from sojourn.runtime.simulation.estimators.long_stays import LongStays
+
+
+@dataclass(frozen=True)
+class _Sum:
+    """A weighted sum of what gauges showed: each term is a weight, a gauge and its checkpoints."""
+
+    terms: tuple[tuple[float, int, Integers], ...]
+
+    def __call__(self, shown: Floats, passages: Floats) -> Floats:
+        parts = [shown[at, g] * w if w != 1 else shown[at, g] for w, g, at in self.terms]
+        return np.asarray(sum(parts[1:], parts[0]))
+
+
+@dataclass(frozen=True)
+class _Passed:
+    stop: int
+    times: Floats
+    reaches: bool
+    total: bool
+
+    def __call__(self, shown: Floats, passages: Floats) -> Floats:
+        passage, times = passages[self.stop], self.times[:, None]
+        if self.total:
+            before: Floats = np.minimum(times, passage)
+            return times - before if self.reaches else before
+        return np.asarray((passage <= times * (1 + TIE)) == self.reaches)
+
+
+@dataclass(frozen=True)
+class _Columns:
+    columns: tuple[_Sum | _Passed, ...]
+    size: int
+
+    def __call__(self, shown: Floats, passages: Floats) -> Floats:
+        values = np.empty((self.size, len(self.columns), shown.shape[2]))
+        for index, column in enumerate(self.columns):
+            values[:, index] = column(shown, passages)
+        return values
+
+
+class FiniteHorizon(Experiment):
+    def __init__(
+        self, runner: Runner, quantities: Sequence[Expr], axis: Floats, stream: int
+    ) -> None:
+        super().__init__(runner, quantities, stream)
+        self._times = {
+            q: axis if q.args[0] == T else np.full(len(axis), to_float(q.args[0].value))
+            for q in quantities
+        }
+        self._size = len(axis)
+        self._reach = {True: np.inf, False: np.inf}
+        """The latest time that runs can afford: for first passages, and for the rest."""
+        self._windowed = [q for q in quantities if self._needs_window(q)]
+        self.closed = all(np.all(np.equal(*self._limits(q))) for q in quantities)
+
+    def _needs_window(self, quantity: Expr) -> bool:
+        explored, inner = self.explored, quantity.args[1]
+        if quantity.op != "at" or inner.op != "frequency" or not explored.encoded.rough.any():
+            return False
+        return not explored.complete or bool(explored.flow(inner, only_rough=True).any())
+
+    @cached_property
+    def _window(self) -> float:
+        """Short beside the durations of the clocks, and beside the scatter of each."""
+        encoded, scales = self.explored.encoded, []
+        clocks = np.flatnonzero(encoded.timers["kind"] != RATE)
+        for law, kind in {
+            encoded.dynamics.laws[c]: encoded.timers["kind"][c] for c in clocks
+        }.items():
+            scales.append(law.mean)
+            if kind not in (FIXED, SAMPLED):
+                scales.append(2 * np.ptp(law.quantile(np.array([0.25, 0.75]))))
+        if not any(scales):
+            rates = self.explored.rate[np.isfinite(self.explored.rate)]
+            scales.append(1 / rates.max() if len(rates) else 1.0)
+        return float(min(filter(None, scales)) / 16)
+
+    def _affordable(self, quantity: Expr) -> Booleans:
+        return self._times[quantity] <= self._reach[quantity.args[1].op in FIRST_PASSAGE]
+
+    def design(self) -> Design:
+        encoded = self.explored.encoded
+        times = {q: np.where(self._affordable(q), self._times[q], 0.0) for q in self.quantities}
+        passing = [q for q in self.quantities if q.args[1].op in FIRST_PASSAGE]
+        after = {q: [times[q] + k * self._window for k in range(4)] for q in self._windowed}
+        wanted = [t for q in times if q not in passing for t in after.get(q, [times[q]])]
+        checkpoints = np.unique(np.concatenate([np.zeros(0), *wanted]))
+        stops = list(dict.fromkeys(q.args[1].args[0] for q in passing))
+        gauges: dict[tuple[int, int], int] = {}
+
+        def term(weight: float, kind: int, index: int, at: Floats) -> tuple[float, int, Integers]:
+            gauge = gauges.setdefault((kind, index), len(gauges))
+            return weight, gauge, np.searchsorted(checkpoints, at)
+
+        def counts(quantity: Expr, *weights: float) -> list[tuple[float, int, Integers]]:
+            counter = encoded.counters[quantity.args[1], True]
+            pairs = zip(weights, after.get(quantity, []), strict=False)
+            return [term(weight / self._window, COUNT, counter, at) for weight, at in pairs]
+
+        def column(q: Expr) -> _Sum | _Passed:
+            inner, total = q.args[1], q.op == "total"
+            if q in passing:
+                return _Passed(stops.index(inner.args[0]), times[q], inner.op == "reaches", total)
+            if inner.op == "average":
+                watched = encoded.watched[inner.args[0]]
+                return _Sum((term(1, AREA if total else READING, watched, times[q]),))
+            own = term(1, COUNT if total else INTENSITY, encoded.counters[inner, False], times[q])
+            return _Sum((own,) if total else (own, *counts(q, -1.5, 2, -0.5)))
+
+        bends = [_Sum(tuple(counts(q, -1, 3, -3, 1))) for q in self._windowed]
+        columns = (*map(column, self.quantities), *bends)
+        lost = np.ones(self.explored.size + 1, dtype=bool)
+        for condition in stops:
+            lost &= hopeless(self.explored, condition)
+        smooth = np.flatnonzero(encoded.timers["smooth"]).tolist()
+        rated = any(kind == INTENSITY for kind, _ in gauges)
+        return Design(
+            _Columns(columns, self._size),
+            lost,
+            width=self._size * len(columns),
+            times=checkpoints,
+            gauges=tuple(gauges),
+            stops=tuple(encoded.watched[condition] for condition in stops),
+            horizon=max((times[q].max() for q in passing), default=0.0),
+            laws={clock: encoded.dynamics.laws[clock] for clock in smooth if rated},
+        )
+
+    def grow(self, factor: float, allowance: int) -> None:
+        super().grow(factor, allowance)
+        if self.tally.cuts:
+            # Give up the times that are out of reach, and keep the others.
+            ((time, waiting),) = self.tally.cuts
+            reach = time / 32 if self.tally.random else time * 0.9
+            for passages in (False, True) if waiting else (False,):
+                self._reach[passages] = min(self._reach[passages], reach)
+            self.start_again()
+            self.closed = not time or not any(self._affordable(q).any() for q in self.quantities)
+
+    @property
+    def cut_short(self) -> bool:
+        return super().cut_short or not all(self._affordable(q).all() for q in self.quantities)
+
+    def correlation(self) -> Floats | None:
+        matrix, count = super().correlation(), len(self.quantities)
+        return None if matrix is None else matrix[:, :count, :count]
+
+    def _limits(self, quantity: Expr) -> tuple[Floats, Floats]:
+        explored, inner, times = self.explored, quantity.args[1], self._times[quantity]
+        if inner.op in FIRST_PASSAGE:
+            low = start = float(goals_of(explored, inner.args[0])[0])
+            high = float(not hopeless(explored, inner.args[0])[0])
+            if inner.op == "avoids":
+                low, high, start = 1 - high, 1 - low, 1 - start
+        else:
+            low, high = explored.limits(inner)
+            start = explored.reading(inner.args[0])[0] if inner.op == "average" else np.nan
+        if quantity.op == "total":
+            return np.where(times > 0, low * times, 0), np.where(times > 0, high * times, 0)
+        fixed = (times == 0) & (not explored.instants and inner.op != "frequency")
+        return np.where(fixed, start, low), np.where(fixed, start, high)
+
+    def _surprise(self, quantity: Expr, width: Floats) -> Floats | float:
+        """How far from the others an unseen kind of run might lie."""
+        inner = quantity.args[1]
+        if inner.op != "frequency":
+            return width
+        if quantity.op == "total":
+            return 1.0
+        rates = self.explored.flow(inner)
+        windowed = 1.5 / self._window if quantity in self._windowed else 0.0
+        return float(
+            max(rates[np.isfinite(rates)].max(initial=0), windowed) or self.explored.fastest
+        )
+
+    def findings(self) -> dict[Expr, Finding]:
+        found = {q: self._finding(i, q) for i, q in enumerate(self.quantities)}
+        return {q: self._with_long_stays(q, finding) for q, finding in found.items()}
+
+    def _with_long_stays(self, quantity: Expr, found: Finding) -> Finding:
+        inner, total = quantity.args[1], quantity.op == "total"
+        times = np.where(self._affordable(quantity), self._times[quantity], 0.0)
+        last, passage = times.argmax(), inner.op in FIRST_PASSAGE
+        # Each run of a first passage gives 0 or 1, so their scatter leaves nothing out.
+        if not (self.tally.runs and self.tally.random and times[last]) or (passage and not total):
+            return found
+        goals = goals_of(self.explored, inner.args[0]) if passage else None
+        stays = LongStays(self.explored, self.tally, horizon=times[last], goals=goals)
+        level = found.value[last] / (times[last] if total else 1)
+        return stays.widened(found, inner, level, self.tally.runs * (1 if total else times), times)
+
+    def _finding(self, column: int, quantity: Expr) -> Finding:
+        low, high = self._limits(quantity)
+        moments, notes, times = self.tally.moments, [], self._times[quantity]
+        value, slack = between(low, high)
+        spread = np.zeros(self._size)
+        run = (low < high) & self._affordable(quantity) & (moments is not None)
+
+        def note(where: Booleans, text: str) -> None:
+            if where.any():
+                shown = listing((f"{time:g}" for time in np.unique(times[where])), most=3)
+                notes.append(f"at t = {shown}, {text}")
+
+        note((low < high) & ~run, "the budget cut the runs off earlier, so no estimate exists")
+        if moments is None:
+            return Finding(value, spread, slack, low, high, tuple(notes))
+        value = np.where(run, np.clip(moments.mean[:, column], low, high), value)
+        slack = np.where(run, np.nan_to_num(1e-13 * np.abs(value), posinf=0), slack)
+        run &= np.isfinite(value)
+        if self.tally.random:
+            spread = np.where(run, moments.half_width[:, column], 0)
+            alike = run & moments.alike[:, column] & ((times > 0) | self.explored.instants)
+            chance = min(UNSEEN / moments.count, 1.0)
+            slack = np.where(alike, chance * self._surprise(quantity, high - low), slack)
+            note(
+                alike,
+                f"all {runs_text(moments.count)} gave the same; any other outcome is too rare to be"
+                f" seen, with a chance below {chance:.2g}, and the error is a bound",
+            )
+            note(run & moments.rough[:, column], ROUGH)
+        if quantity in self._windowed:
+            bends = len(self.quantities) + self._windowed.index(quantity)
+            bend = np.abs(moments.mean[:, bends])
+            # A clear bend may be a jump or a spike, for which the series in the width fails.
+            clear = bend > 3 * np.nan_to_num(moments.standard_error[:, bends])
+            slack = slack + np.where(run, bend * np.where(clear, 1.5, 1 / 3), 0)
+            notes.append(
+                "events of clocks without a hazard rate were counted in a window of"
+                f" {2 * self._window:.3g} after the time"
+            )
+        return Finding(value, spread, slack, low, high, tuple(notes))

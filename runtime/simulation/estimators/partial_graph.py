@@ -1,0 +1,183 @@
+"""A brief look at the states near the initial one: what runs alone could never prove.
+
+Runs cannot tell the impossible from the rare, nor see a trap that takes an age to fall into. The
+graph can. The explored stops after a fixed amount of work, so it may cover only a part of a model.
+
+The graph ignores timing, so it may hold edges that never happen: a fixed time of 2 does not end
+before one of 1. An edge is *sure* if no timing can rule it out.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sojourn.compiler.expressions.expr import STATE, Expr, truth
+from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
+from sojourn.compiler.numerics.digraphs import closed_classes, components, reachable
+from sojourn.dsl.diagnostics import ModelError, fault
+from sojourn.dsl.wording import listing
+from sojourn.runtime.simulation.engine.encoding import (
+    GAUSSIAN,
+    RATE,
+    EncodedModel,
+    has_atoms,
+    may_be_instant,
+)
+from sojourn.runtime.simulation.engine.faults import explained
+from sojourn.runtime.simulation.engine.state_cache import new_table, spread, store_initial
+from sojourn.runtime.simulation.engine.tasks import Fault
+
+_STEPS = 10**6
+
+
+class PartialGraph:
+    """States are numbered from the initial one. The last number stands for all the others."""
+
+    def __init__(self, encoded: EncodedModel) -> None:
+        self.encoded, machine = encoded, encoded.machine
+        table = new_table(machine)
+        if not store_initial(machine, table):
+            raise explained(encoded, Fault(tuple(map(int, machine.initial))))
+        steps = _STEPS + (len(machine.named) + len(machine.arcs)) * (8 + len(machine.arcs) // 256)
+        self.complete, faulty = spread(machine, table, steps)
+        self.fault: ModelError | None = None
+        """In a state that the rules lead to, though timing may keep every run from it."""
+        if faulty:
+            state = table.registers[: len(machine.initial)]
+            self.fault = explained(encoded, Fault(tuple(map(int, state))))
+        fill = table.fill[0]
+        self.size = int(fill["rows"])
+        rows, exits = table.rows[: self.size], table.exits[: fill["exits"]]
+        edges = table.edges[: fill["edges"]]
+        order = np.argsort(rows["key"])
+        self.index = rows["key"][order], order
+        self.states, self.readings = table.states[: self.size], table.readings[: self.size]
+        self._exit_source = np.repeat(np.arange(self.size), rows["last"] - rows["first"])
+        self._exit_timer = exits["timer"]
+        self._exit = np.repeat(np.arange(len(exits)), exits["last"] - exits["first"])
+        self.source, self.arc = self._exit_source[self._exit], edges["arc"]
+        self.timer = self._exit_timer[self._exit]
+        self.target = np.where(edges["target"] < 0, self.size, edges["target"])
+        self.counted = table.counted[: len(edges)] & (edges["target"] >= 0)[:, None]
+        means = self._by_timer(lambda law: law.mean, 1.0)[self._exit_timer]
+        with np.errstate(divide="ignore", over="ignore"):
+            self.rate: Floats = (exits["speed"] / means)[self._exit] * edges["chance"]
+        """Of each edge, if each clock were exponential with its own mean."""
+        self.clocks_at_start = int(self._in_each_state(encoded.timers["kind"] != RATE)[0])
+        self._check_time_passes(means == 0)
+
+    def _by_timer(self, ask: Any, for_rates: Any) -> Any:
+        laws, timers = self.encoded.dynamics.laws, self.encoded.timers
+        answers = np.full(len(timers), for_rates)
+        for clock in np.flatnonzero(timers["kind"] != RATE):
+            answers[clock] = ask(laws[clock])
+        return answers
+
+    def _in_each_state(self, timers: Booleans) -> Any:
+        return np.bincount(self._exit_source, timers[self._exit_timer], self.size + 1)
+
+    def _check_time_passes(self, instant: Booleans) -> None:
+        at_once = np.bincount(self._exit_source, instant, self.size + 1) > 0
+        if not at_once.any():
+            return
+        stuck = np.isin(self.classes, [-1, *self.classes[~at_once]], invert=True)
+        if (stuck := stuck & self.reached(self.sure)).any():
+            dynamics = self.encoded.dynamics
+            edge = (stuck[self.source] & instant[self._exit]).argmax()
+            raise fault(
+                dynamics.program.rules[dynamics.arc_rule[self.arc[edge]]].span,
+                f"events that take no time loop for ever in {listing(self.names(stuck, 9))}",
+                "give one of them a duration above 0, or add a way out",
+            )
+
+    @cached_property
+    def finite_rate(self) -> Floats:
+        """An event that takes no time becomes a very fast one."""
+        return np.minimum(self.rate, 1e6 * (self.rate[np.isfinite(self.rate)].max(initial=0) or 1))
+
+    @cached_property
+    def instants(self) -> bool:
+        """Whether an event may take no time."""
+        return bool(self._by_timer(may_be_instant, False).any())
+
+    @cached_property
+    def sure(self) -> Booleans:
+        timers = self.encoded.timers
+        rho, size = timers["correlation"], timers["size"]
+        locked = (timers["kind"] == GAUSSIAN) & ((rho == 1) | (1 + (size - 1) * rho < 1e-12))
+        bounded = self._by_timer(lambda law: law.bounded, False) | locked
+        tying = self._in_each_state(self._by_timer(has_atoms, False) | locked)
+        # A tie leaves a clock with no time to run in the next state.
+        hurried = (tying > 0) & (tying.max() > 1 or not self.complete)
+        hurried |= self._in_each_state(self._by_timer(may_be_instant, False)) > 0
+        rivals = self._in_each_state(bounded)[self._exit_source] - bounded[self._exit_timer]
+        is_rate = timers["kind"][self._exit_timer] == RATE
+        return np.asarray(np.where(is_rate, ~hurried[self._exit_source], rivals == 0)[self._exit])
+
+    def _graph(self, source: Integers, target: Integers) -> Any:
+        shape = (self.size + 2, self.size + 2)
+        return sparse.csr_array((np.ones(len(source)), (source, target)), shape=shape)
+
+    def reached(self, edges: Any) -> Booleans:
+        """The states that these edges lead to from the initial one."""
+        return reachable(self._graph(self.source[edges], self.target[edges]), 0)[:-1]
+
+    def leading_to(self, goals: Booleans, edges: Any = slice(None)) -> Booleans:
+        ends, root = np.flatnonzero(goals), self.size + 1
+        backwards = np.append(self.target[edges], np.full(len(ends), root))
+        return reachable(self._graph(backwards, np.append(self.source[edges], ends)), root)[:-1]
+
+    @cached_property
+    def classes(self) -> Integers:
+        """The number of each state's closed class, or -1."""
+        found = closed_classes(self._graph(self.source, self.target))[:-1]
+        found[-1] = -1
+        return np.unique(found, return_inverse=True)[1] - 1
+
+    @cached_property
+    def passing(self) -> Booleans:
+        """The states that a run surely leaves for good, however long that takes."""
+        label = components(self._graph(self.source, self.target), "strong")
+        is_open = self.leading_to(np.arange(self.size + 1) == self.size)
+        no_return = (label[self.source] != label[self.target]) & ~is_open[self.target]
+        one_way = np.bincount(self.source, no_return & self.sure, self.size + 1) > 0
+        ways_back = np.bincount(self.source, ~no_return, self.size + 1)
+        one_way[:-1] |= ((ways_back == 0) & (self.classes < 0))[:-1]
+        return self.leading_to(one_way, self.sure)
+
+    def reading(self, expression: Expr) -> Floats:
+        return np.asarray(self.readings[:, self.encoded.watched[expression]])
+
+    def flow(self, frequency: Expr, only_rough: bool = False) -> Floats:
+        """Roughly how often an event happens in each state; 0 only where it cannot."""
+        counted = self.counted[:, self.encoded.counters[frequency, only_rough]]
+        rates = np.maximum(self.rate[counted], 1e-300)
+        return np.bincount(self.source[counted], rates, self.size).astype(float)
+
+    @cached_property
+    def fastest(self) -> float:
+        """Roughly the most events per unit time in any state."""
+        return float(np.bincount(self.source, self.rate, 1).max())
+
+    def limits(self, quantity: Expr, among: Any = slice(None)) -> tuple[float, float]:
+        """What an `average` or a `frequency` must lie between, in some of the states."""
+        if quantity.op == "frequency":
+            return 0.0, 0.0 if self.complete and not self.flow(quantity)[among].any() else np.inf
+        (expression,) = quantity.args
+        if self.complete or not expression.reads & STATE:
+            values = self.reading(expression)[among if self.complete else slice(None)]
+            return float(values.min()), float(values.max())
+        return (0.0, 1.0) if truth(expression) == expression else (-np.inf, np.inf)
+
+    def names(self, states: Booleans, most: int | None = None) -> list[str]:
+        values = self.states[np.flatnonzero(states[: self.size])[:most]].astype(np.int64)
+        return [self.encoded.dynamics.packing.name(state) for state in values.tolist()]
+
+    def described(self, states: Booleans) -> str:
+        """Some states, for a note."""
+        names = self.names(states, 4)
+        return listing((f"{{{name}}}" if "," in name else name for name in names), "or", most=3)

@@ -1,0 +1,194 @@
+"""Runs the experiments that some measures need, until the precision or the budget is reached."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sojourn.compiler import progress
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.quantities import TIMED, quantities_of
+from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import listing
+from sojourn.runtime.parallel.executors import workers
+from sojourn.runtime.parallel.processes import Processes
+from sojourn.runtime.simulation.engine.encoding import EncodedModel
+from sojourn.runtime.simulation.engine.user_laws import with_laws
+from sojourn.runtime.simulation.estimators.delta_method import Finding, bounds, interval
+from sojourn.runtime.simulation.estimators.experiment import Experiment, Runner
+from sojourn.runtime.simulation.estimators.finite_horizon import FiniteHorizon
+from sojourn.runtime.simulation.estimators.hitting_time import HittingTime
+from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
+from sojourn.runtime.simulation.estimators.steady_state import LASTING, SteadyState, position
+from sojourn.runtime.simulation.options import Options, pickles
+
+
+@dataclass(frozen=True)
+class Outcome:
+    values: dict[str, Floats]
+    errors: dict[str, Floats]
+    notes: tuple[str, ...]
+    account: dict[str, Any]
+    """How long it ran, and why it stopped."""
+
+
+@contextmanager
+def open_runner(model: CompiledModel, quantities: list[Expr], options: Options) -> Iterator[Runner]:
+    dynamics, samplers = with_laws(model, options.laws)
+    with (
+        workers(options.jobs, options.executor) as executor,
+        progress.task("Simulating", options.budget) as report,
+        np.errstate(all="ignore"),
+    ):
+        if isinstance(executor, Processes | ProcessPoolExecutor) and not pickles(options.laws):
+            raise SojournError(
+                "a law or sampler cannot be sent to other processes\n"
+                "  hint: define it with 'def' at the top level of a module, or use jobs=1"
+            )
+        if any(quantity.op in LASTING for quantity in quantities):
+            quantities = [*quantities, position(model.program)]
+        explored = PartialGraph(EncodedModel(dynamics, samplers, quantities))
+        # The first simulation on a machine now compiles for some seconds.
+        report(0)
+        budget = options.budget
+        yield Runner(explored, options.seed, options.runs, budget, budget // 8, executor, report)
+
+
+def estimate(
+    model: CompiledModel, measures: Mapping[str, Expr], axis: Floats, options: Options
+) -> Outcome:
+    """Each value and error is an array, with an item for each time of the axis."""
+    quantities = quantities_of(measures.values())
+    with open_runner(model, quantities, options) as runner:
+        control = _Control(runner, measures, axis, options)
+        while growing := control.growing():
+            left = runner.budget - runner.steps
+            if left < runner.budget / 50:
+                break
+            for experiment, factor in growing.items():
+                experiment.grow(factor, left // len(growing))
+            control.update()
+        return control.outcome()
+
+
+class _Control:
+    def __init__(
+        self, runner: Runner, measures: Mapping[str, Expr], axis: Floats, options: Options
+    ) -> None:
+        self._runner, self._measures, self._options, self._axis = runner, measures, options, axis
+        self._parts = {name: quantities_of([measure]) for name, measure in measures.items()}
+        quantities = quantities_of(measures.values())
+        self._experiments: list[Experiment] = []
+        if lasting := [q for q in quantities if q.op in LASTING]:
+            self._experiments.append(SteadyState(runner, lasting, 0))
+        if timed := [q for q in quantities if q.op in TIMED]:
+            self._experiments.append(FiniteHorizon(runner, timed, axis, 1))
+        passages = [q for q in quantities if q.op == "time_to"]
+        self._experiments += [HittingTime(runner, q, 2 + i) for i, q in enumerate(passages)]
+        runner.cap //= max(1, sum(not experiment.closed for experiment in self._experiments))
+        self.update()
+
+    def update(self) -> None:
+        self._known: dict[Expr, Finding] = {}
+        correlations = []
+        for experiment in self._experiments:
+            self._known.update(experiment.findings())
+            if (matrix := experiment.correlation()) is not None:
+                correlations.append((experiment.quantities, matrix))
+        self._intervals = {
+            name: interval(measure, self._known, correlations, self._axis)
+            for name, measure in self._measures.items()
+        }
+
+    def _relative_error(self, name: str) -> float:
+        """Of a curve, relative to its largest value."""
+        value, below, above = self._intervals[name]
+        if not any(np.any(self._known[q].spread + self._known[q].slack) for q in self._parts[name]):
+            return 0.0
+        error = np.maximum(below, above).max()
+        return float(error and error / np.abs(value[np.isfinite(value)]).max(initial=0))
+
+    def growing(self) -> dict[Experiment, float]:
+        """The experiments that should go on, and by what factor."""
+        goal, found = self._options.precision, {}
+        for experiment in self._experiments:
+            if experiment.closed:
+                continue
+            own = set(experiment.quantities)
+            names = [name for name, parts in self._parts.items() if own.intersection(parts)]
+            excess = max(map(self._relative_error, names)) / goal if goal else np.inf
+            if excess > 1 or experiment.in_doubt:
+                found[experiment] = max(1.1 * min(excess, 1e9) ** 2, 1.1 if excess > 1 else 8)
+        return found
+
+    def outcome(self) -> Outcome:
+        values = {name: value for name, (value, _, _) in self._intervals.items()}
+        errors = {}
+        for name, (value, below, above) in self._intervals.items():
+            undefined = np.isnan(value) & (self._relative_error(name) == 0)
+            errors[name] = np.where(undefined, np.nan, np.maximum(below, above))
+        options, runner = self._options, self._runner
+        relative = {name: self._relative_error(name) for name in self._measures}
+        if options.precision:
+            short = [name for name, error in relative.items() if error > options.precision]
+        else:
+            few = [e for e in self._experiments if e.cut_short]
+            starved = {quantity for experiment in few for quantity in experiment.quantities}
+            short = [name for name, parts in self._parts.items() if starved.intersection(parts)]
+        counts = [experiment.started for experiment in self._experiments if experiment.started]
+        account = {
+            "stopped": "budget" if short else "precision" if options.precision else "runs",
+            "runs": max(counts, default=0),
+            "events": runner.events,
+            "steps": runner.steps,
+            "budget": runner.budget,
+            "precision": options.precision,
+            "reached": max(relative.values()),
+        }
+        notes = (*self._notes(values), self._last_word(short, account))
+        return Outcome(values, errors, notes, account)
+
+    def _last_word(self, short: list[str], account: Mapping[str, Any]) -> str:
+        goal, runs = self._options.precision, self._options.runs
+        aim = f"a precision of {100 * goal:.3g}%" if goal else f"{runs:,} runs"
+        if short:
+            return (
+                f"stopped at the budget of {account['budget']:.3g} steps, with {listing(short)}"
+                f" short of {aim}; --budget raises it"
+            )
+        if not account["runs"]:
+            return "no run was needed: the values follow from the state graph"
+        return f"stopped at {aim}, after {account['events']:,} events"
+
+    def _notes(self, values: Mapping[str, Floats]) -> Iterator[str]:
+        subjects: dict[str, dict[str, None]] = {}
+        for name, parts in self._parts.items():
+            for note in (note for quantity in parts for note in self._known[quantity].notes):
+                subjects.setdefault(note, {})[name] = None
+        yield from (f"{listing(names)}: {note}" for note, names in subjects.items())
+        if len(self._axis) == 1:
+            yield from filter(None, map(self._one_sided, self._measures))
+        exact = [name for name in values if self._relative_error(name) == 0]
+        if undefined := [name for name in exact if np.isnan(values[name]).any()]:
+            yield f"no value exists for {listing(undefined)}, as none does for 0 / 0"
+        if fault := self._runner.explored.fault:
+            found = fault.diagnostics[0]
+            yield f"{found.span}: no run came so far, but {found.message}"
+
+    def _one_sided(self, name: str) -> str | None:
+        """The finite end of a derived measure's interval, where the other end is infinite."""
+        measure, (_, below, above) = self._measures[name], self._intervals[name]
+        if measure in self._known or np.isfinite(below + above).all():
+            return None
+        low, high = bounds(measure, self._known, self._axis[0])
+        if np.isfinite(low) == np.isfinite(high) or low == 0:
+            return None
+        end = f"at least {low:.3g}" if np.isfinite(low) else f"at most {high:.3g}"
+        return f"{name} is only known to be {end}"

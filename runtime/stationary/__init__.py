@@ -1,0 +1,1 @@
+"""The stationary vector of a sparse chain. Nothing here knows of models."""

@@ -1,0 +1,92 @@
+"""Symmetric Gauss-Seidel sweeps over the balance of flows, z = z P."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.csr import entries_of, in_degrees, rows_of
+
+SCALE, FLOOR = 1e150, 1e-158
+"""The size of the largest flows, and a trickle into each state that keeps products normal."""
+
+
+class GaussSeidel:
+    """P is split into the jumps to later states, L, and those to earlier ones, U."""
+
+    def __init__(self, jumps: Any) -> None:
+        self.size = size = jumps.shape[0]
+        rising = jumps.indices > rows_of(jumps)
+        self._rising, falling = entries_of(jumps, rising).T, entries_of(jumps, ~rising)
+        # With its states in reverse, this half is lower triangular too.
+        parts = (falling.data[::-1].copy(), size - 1 - falling.indices[::-1])
+        pointers = falling.indptr[-1] - falling.indptr[::-1]
+        self._falling = sparse.csc_array((*parts, pointers), shape=jumps.shape)
+        self.rounding = 2 + np.sqrt(in_degrees(jumps))
+        """In units of the last place, for the flow into each state."""
+        self.cost = float(jumps.nnz + 4 * size)
+
+    def step(self, flows: Floats) -> Floats:
+        """z P."""
+        return np.asarray(self._rising @ flows + (self._falling @ flows[::-1])[::-1])
+
+    def left(self, vector: Floats) -> Floats:
+        """v (I - L)⁻¹."""
+        return _substitute(self._rising, vector.copy())
+
+    def right(self, vector: Floats) -> Floats:
+        """v (I - U)⁻¹."""
+        return _substitute(self._falling, vector[::-1].copy())[::-1]
+
+    def balance(self, vector: Floats) -> Floats:
+        """I - P between `right` and `left`, for the price of one product (Eisenstat)."""
+        flows = self.right(vector)
+        result = _substitute(self._rising, vector - flows)
+        result += flows
+        return result
+
+    def relax(self, flows: Floats, count: int, total: Floats | None = None) -> Floats:
+        """Sweeps that keep flows positive. The result of each is added to `total`."""
+        above = (self._falling @ flows[::-1])[::-1] + FLOOR
+        flows, below, mirrored = np.empty((3, self.size))
+        for _ in range(count):
+            np.add(above, FLOOR, out=flows)
+            np.subtract(_substitute(self._rising, flows), above, out=below)
+            mirrored[:] = below[::-1]
+            np.subtract(_substitute(self._falling, mirrored)[::-1], below, out=above)
+            if total is not None:
+                total += mirrored[::-1]
+        return np.asarray(mirrored[::-1] + FLOOR)
+
+
+def _substitute(lower: Any, vector: Floats) -> Floats:
+    """Solve x = lower x + vector in place, for a strictly lower triangular matrix."""
+    if _product_substitutes():
+        return _multiply_in_place(lower, vector)
+    from scipy.sparse.linalg import spsolve_triangular
+
+    # Older versions of scipy take only 32-bit indices here.
+    indices = (part.astype(np.intc) for part in (lower.indices, lower.indptr))
+    negated = sparse.csc_array((-lower.data, *indices), lower.shape)
+    vector[:] = spsolve_triangular(negated, vector, unit_diagonal=True)
+    return vector
+
+
+def _multiply_in_place(lower: Any, vector: Floats) -> Floats:
+    """scipy's product adds a column at a time to its output; fed with that, it substitutes."""
+    from scipy.sparse._sparsetools import csc_matvec
+
+    csc_matvec(*lower.shape, lower.indptr, lower.indices, lower.data, vector, vector)
+    return vector
+
+
+@cache
+def _product_substitutes() -> bool:
+    """That routine is private, so it is tried before it is trusted."""
+    try:
+        found = _multiply_in_place(sparse.csc_array(np.eye(64, k=-1)), np.ones(64))
+    except (ImportError, TypeError, ValueError):
+        return False
+    return bool((found == np.arange(1, 65)).all())

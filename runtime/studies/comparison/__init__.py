@@ -1,0 +1,1 @@
+"""Where one measure exceeds another, or a level."""

@@ -1,0 +1,1 @@
+"""The best parameters within bounds."""

@@ -1,0 +1,119 @@
+"""What a study asks at each point, and the answer at one of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sojourn.compiler.expressions.expr import ONE, Binder, Expr, parameter
+from sojourn.compiler.expressions.quantities import NotTimed, at, complement, quantities_of
+from sojourn.compiler.extra_statements import HIDDEN
+from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.program import Measure, Program
+from sojourn.compiler.regeneration.process import NotRegenerative
+from sojourn.dsl.diagnostics import ModelError, SojournError
+from sojourn.runtime.exact import Exact, stop_condition
+from sojourn.runtime.measure_names import Names, named_measures, timeless_measures
+from sojourn.runtime.results.result import Result
+from sojourn.runtime.solver import solve
+from sojourn.runtime.studies.factors import TIME, Factor, overrides
+
+_OVER_TIME = ("reliability", "availability")
+
+
+@dataclass(frozen=True, eq=False)
+class StudyRequest:
+    """It pickles, so that a worker can answer it."""
+
+    model: CompiledModel
+    factors: tuple[Factor, ...]
+    wanted: Callable[[Program], Mapping[str, Expr]]
+    """Finds the measures anew at each point, since a parameter may unroll the model again."""
+    options: Mapping[str, Any]
+    """For `solve`. Its one seed gives common random numbers."""
+
+    def bound(self, point: Sequence[Any]) -> CompiledModel:
+        model = self.model.with_params(overrides(self.model, self.factors, point))
+        if model.values.get(TIME, 0) < 0:
+            raise SojournError("the time must be 0 or more")
+        return model
+
+    def answer(self, model: CompiledModel) -> Result:
+        bind, span = Binder(model.values), model.program.span
+        wanted = self.wanted(model.symbolic)
+        asked = {name: Measure(bind(value), span, False) for name, value in wanted.items()}
+        program = replace(model.program, measures={**model.program.measures, **asked})
+        result = solve(replace(model, program=program), list(asked), **self.options)
+        # That a simulation stopped where it was told to is no news at each of many points.
+        as_asked = result.simulation.get("stopped") in ("runs", "precision")
+        notes = result.notes[: -1 if as_asked else None]
+        return replace(result, notes=tuple(note for note in notes if HIDDEN not in note))
+
+
+def study_options(method: str, simulation: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of every solve in a study; a seed is drawn if none is given."""
+    if method not in ("auto", "exact", "simulate"):
+        raise SojournError(f"unknown method '{method}'\n  hint: choose auto, exact or simulate")
+    options = {name: value for name, value in simulation.items() if value is not None}
+    if options:
+        from sojourn.runtime.simulation.options import read_options
+
+        read_options(**options)
+    if "laws" in options:
+        if method == "exact":
+            raise SojournError("laws from Python can only be simulated; leave out the method")
+        method = "simulate"
+    if "seed" not in options:
+        from secrets import randbelow
+
+        options["seed"] = randbelow(2**31)
+    return {**options, "method": method}
+
+
+def named(names: Names, program: Program) -> dict[str, Expr]:
+    """By the names as they were typed; read at `TIME`, if the study has added that."""
+    if TIME not in program.parameters:
+        return timeless_measures(program, names)
+    found = {}
+    for name, measure in named_measures(program, _OVER_TIME if names is None else names).items():
+        try:
+            found[name] = at(parameter(TIME), measure)
+        except NotTimed as refusal:
+            raise SojournError(f"'{name}' cannot be followed over time: {refusal}") from None
+    return found
+
+
+def opposite(measure: Expr) -> Expr | None:
+    """The measure that is 1 minus a probability, and keeps the digits that it loses near 1."""
+    whole, rest = complement(measure) or (None, None)
+    return rest if whole == ONE else None
+
+
+def with_opposites(names: Names, program: Program) -> dict[str, Expr]:
+    """The measures, and then 1 minus each."""
+    found = named(names, program)
+    others = (opposite(measure) or 1 - measure for measure in found.values())
+    return found | {f"{HIDDEN} {i}": other for i, other in enumerate(others)}
+
+
+def needs_simulation(model: CompiledModel, names: Sequence[str], method: str) -> bool:
+    if method != "auto":
+        return method == "simulate"
+    exact = Exact(model)
+    try:
+        for quantity in quantities_of(
+            map(Binder(model.values), named(names, model.symbolic).values())
+        ):
+            exact.process(stop_condition(quantity))
+    except NotRegenerative:
+        return True
+    return False
+
+
+def reason(error: SojournError) -> str:
+    """A failure in one line."""
+    if isinstance(error, ModelError):
+        found = next(d for d in error.diagnostics if d.severity == "error")
+        return f"{found.span}: {found.message}" + (f"; {found.hint}" if found.hint else "")
+    return str(error).replace("\n  hint: ", "; ")

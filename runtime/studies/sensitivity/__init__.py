@@ -1,0 +1,1 @@
+"""Derivatives of measures by parameters."""

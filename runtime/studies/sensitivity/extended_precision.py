@@ -1,0 +1,191 @@
+"""Derivatives of a small model's long-run measures and mean times, in 400-digit arithmetic.
+
+Floating point cannot see a derivative that is tiny beside the measure itself. Here the same
+elimination runs on decimals, with a step of 1e-70, or less where the measure is steeper still.
+"""
+
+import decimal
+import operator
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sojourn.compiler.expressions.arithmetic import Number, to_float
+from sojourn.compiler.expressions.expr import PARAMETER, QUANTITIES, QUANTITY, Binder, Expr, walk
+from sojourn.compiler.expressions.quantities import TIMED, quantities_of
+from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.statespace.chain import Chain
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.runtime.batch import Unbatchable
+from sojourn.runtime.batch.batch_kernel import BatchKernel
+from sojourn.runtime.batch.batch_longrun import BatchLongRun
+from sojourn.runtime.batch.edge_weights import Rates
+from sojourn.runtime.batch.parameter_values import Values, Varying, parts_of
+from sojourn.runtime.batch.plan import own_process, small_forms
+from sojourn.runtime.batch.planned_gth import total
+from sojourn.runtime.exact import stop_condition
+
+_SPARE_DIGITS = 330
+"""Beyond those of the step: enough to see any elasticity that a float can hold."""
+_MOST_WORK = 1.5e5
+_DECIMALS = np.frompyfunc(Decimal, 1, 1)
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": lambda *terms: reduce(operator.add, terms),
+    "*": lambda *factors: reduce(operator.mul, factors),
+    "neg": operator.neg,
+    "/": operator.truediv,
+    "^": np.frompyfunc(lambda x, y: x**y if y else Decimal(1), 2, 1),
+    "abs": abs,
+    "min": lambda *values: reduce(np.minimum, values),
+    "max": lambda *values: reduce(np.maximum, values),
+    "sqrt": np.frompyfunc(Decimal.sqrt, 1, 1),
+    "exp": np.frompyfunc(Decimal.exp, 1, 1),
+    "expm1": np.frompyfunc(lambda x: x.exp() - 1, 1, 1),
+    "log": np.frompyfunc(Decimal.ln, 1, 1),
+    "if": lambda condition, then, otherwise: np.where(condition != 0, then, otherwise),
+    "select": lambda index, *items: sum(np.where(index == i, x, 0) for i, x in enumerate(items)),
+}
+
+
+class Precise(NamedTuple):
+    slope: float
+    error: float
+    limit: float
+    """What the measure tends to from that side. If that is not its value, it has no slope."""
+
+
+def precise_slopes(
+    beside: CompiledModel, measures: Mapping[str, Expr], slot: str, value: Number, digits: int = 70
+) -> dict[str, Precise]:
+    """The one-sided derivatives at `value` that this way can find, by a step of 10^-digits.
+
+    `beside` is the model with the slot a little to one side: a rate of 0 has its edges there.
+    """
+    timeless = {
+        name: measure
+        for name, measure in measures.items()
+        if not any(quantity.op in TIMED for quantity in quantities_of([measure]))
+    }
+    context = decimal.Context(prec=digits + _SPARE_DIGITS, traps=[], Emin=-99999, Emax=99999)
+    with decimal.localcontext(context):
+        start, share = _decimal(value), Decimal(10) ** -digits
+        step = (abs(start) or 1) * share * (1 if beside.values[slot] > value else -1)
+        # The second three points have their kernel shaken by its error.
+        points = start + step * np.array([[1, 2, 3, 1, 2, 3]], dtype=object)
+        found = {}
+        for form in small_forms(beside):
+            with suppress(Unbatchable, SojournError):
+                solver = _Solver(form, slot, points)
+                for name, measure in timeless.items():
+                    with suppress(Unbatchable):
+                        found[name] = _slope(solver.measure(measure), step, share)
+                if found:
+                    break
+    return found
+
+
+def _decimal(value: Number) -> Decimal:
+    if isinstance(value, Fraction):
+        return Decimal(value.numerator) / value.denominator
+    return Decimal(value)
+
+
+def _slope(values: Any, step: Decimal, share: Decimal) -> Precise:
+    """From three points a step apart, back to a step before the first."""
+    quotients = np.diff(values.reshape(-1, 3), axis=1) / step
+    slopes = (5 * quotients[:, 0] - 3 * quotients[:, 1]) / 2
+    rounding = abs(values[0] / step) * share * Decimal(10) ** (20 - _SPARE_DIGITS)
+    error = abs(quotients[0, 1] - quotients[0, 0]) + rounding + 4 * abs(slopes[-1] - slopes[0])
+    limit = float(values[0] - slopes[0] * step)
+    if abs(slopes[0]) <= error:
+        is_flat = error <= 1e-40 * float(abs(values[0] / step * share))
+        return Precise(0.0, 0.0 if is_flat else float(2 * error), limit)
+    return Precise(float(slopes[0]), float(error) + 2e-16 * abs(float(slopes[0])), limit)
+
+
+class _Solver:
+    """Arrays of decimals: a row for each state or edge, and a column for each point."""
+
+    def __init__(self, model: CompiledModel, slot: str, points: Any) -> None:
+        self._model, self._varying = model, Varying(model, {slot})
+        self._own = Values({slot: np.array([to_float(model.values[slot])])})
+        self._rates = Rates(model, self._varying, self._own)
+        if self._rates.fixed or self._rates.rebuilt or slot in model.symbolic.structure:
+            raise Unbatchable
+        has_clocks = any(rate is None for rate in model.dynamics.rates)
+        self._points = points if has_clocks else points[:, :3]
+        self._parts: dict[Expr | None, tuple[Chain, BatchLongRun, Any, Any]] = {}
+        self._shares: Any = None
+        self._known: dict[Expr, Any] = {}
+
+    def measure(self, measure: Expr) -> Any:
+        return np.broadcast_to(self._read(self._varying(measure), None), self._points.shape)[0]
+
+    def _read(self, root: Expr, codes: Any) -> Any:
+        known: dict[Expr, Any] = {}
+        in_floats = None if codes is None else self._model.dynamics.packing.reader(codes)
+        for node in walk([root], leaves=QUANTITIES):
+            if node.is_constant:
+                value: Any = _decimal(node.value)
+            elif node.op == "parameter":
+                value = self._points
+            elif node.op in QUANTITIES:
+                value = self._quantity(node)
+            elif node.op in _OPERATORS:
+                value = _OPERATORS[node.op](*(known[arg] for arg in node.args))
+            elif node.reads & (PARAMETER | QUANTITY):
+                raise Unbatchable
+            elif in_floats is None or not node.reads:
+                value = _decimal(Binder({}).number(node))
+            else:
+                value = _DECIMALS(np.asarray(in_floats(node), dtype=float).reshape(-1, 1))
+            known[node] = np.array(value, dtype=object, ndmin=2)
+        return known[root]
+
+    def _quantity(self, quantity: Expr) -> Any:
+        if quantity in self._known:
+            return self._known[quantity]
+        if quantity.op != "average" and parts_of(quantity.args):
+            raise Unbatchable
+        bound = Binder(self._model.values)(quantity)
+        chain, renewal, weights, amounts = self._part(stop_condition(bound))
+        if quantity.op == "time_to":
+            value = _DECIMALS(renewal.mean_time(weights, amounts)[0])
+        else:
+            if self._shares is None:
+                self._shares = renewal.long_run(weights, amounts)[0]
+            if quantity.op == "average":
+                terms = self._shares[: chain.size] * self._read(quantity.args[0], chain.codes)
+            else:
+                edges = chain.counted(bound)
+                terms = self._shares[renewal.cause[edges]] * weights[edges]
+            value = _DECIMALS(total(terms))
+        return self._known.setdefault(quantity, value)
+
+    def _part(self, until: Expr | None) -> tuple[Chain, BatchLongRun, Any, Any]:
+        if until not in self._parts:
+            process = own_process(self._model, until)
+            chain, kernel = process.chain, BatchKernel(process)
+            weights = np.empty((len(chain.arc), self._points.shape[1]), dtype=object)
+            for arc in np.unique(chain.arc).tolist():
+                edges = chain.arc == arc
+                rate, chance = self._rates.arcs[arc]
+                weights[edges] = self._read(rate * chance, chain.codes[chain.source[edges]])
+            racing = weights[(process.clocks.regime[chain.source] > 0) & (process.slot < 0)]
+            # The kernel is known to floating point only, so it must not depend on the slot.
+            if not (weights > 0).all() or (racing != racing[:, :1]).any():
+                raise Unbatchable
+            laws = [[law] for law in self._model.laws]
+            amounts, doubt = kernel.amounts(weights[:, :1].astype(float), laws)
+            held = amounts[:, 0] > 0
+            shake = np.random.default_rng(1).uniform(-1, 1, (held.sum(), 1)) * doubt
+            amounts = amounts[held] * (1 + shake * (np.arange(weights.shape[1]) >= 3))
+            renewal = BatchLongRun(process, kernel.entry[held], kernel.column[held], _MOST_WORK)
+            self._parts[until] = chain, renewal, weights, _DECIMALS(amounts)
+        return self._parts[until]

@@ -1,0 +1,47 @@
+"""Slopes of a simulated model, from pairs of runs that share their random numbers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.runtime.studies.factors import number_of
+from sojourn.runtime.studies.request import StudyRequest, reason
+
+STEP = 0.05
+_PAIRS = 10
+_STUDENT = 2.2622
+"""The 97.5% point of Student's t with 9 degrees of freedom."""
+_RUNS = 100_000
+
+
+def simulated_slopes(request: StudyRequest) -> tuple[Floats, Floats]:
+    """By the request's one parameter, with half their 95% intervals.
+
+    The runs are split into independent pairs, whose spread shows what the shared numbers gain.
+    """
+    x = number_of(request.model, request.factors[0])
+    if not x:
+        raise SojournError("a simulation needs a step in proportion to it, and it is 0")
+    ends, failure = [], ""
+    for end in (x * (1 - STEP), x * (1 + STEP)):
+        try:
+            ends.append((end, request.bound([end])))
+        except SojournError as error:
+            ends.append((x, request.model))
+            failure = reason(error)
+    (low, below), (high, above) = ends
+    if low == high:
+        raise SojournError(failure)
+    options = {**request.options, "method": "simulate"}
+    options.pop("precision", None)
+    options["runs"] = max(options.get("runs", _RUNS) // _PAIRS, 100)
+    quotients = []
+    for seed in np.random.SeedSequence(options["seed"]).generate_state(_PAIRS).tolist():
+        pair = replace(request, options={**options, "seed": seed})
+        first, second = (np.array(list(pair.answer(end).values())) for end in (below, above))
+        with np.errstate(invalid="ignore"):
+            quotients.append((second - first) / (high - low))
+    with np.errstate(invalid="ignore"):
+        return np.mean(quotients, 0), _STUDENT * np.std(quotients, 0, ddof=1) / np.sqrt(_PAIRS)

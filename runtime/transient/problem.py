@@ -1,0 +1,61 @@
+"""What a solver over time is asked."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.kernel.integrated import rewards
+from sojourn.compiler.numerics.arrays import Booleans, Floats
+from sojourn.compiler.regeneration.process import NotRegenerative, Process
+
+
+class OutOfReach(NotRegenerative):
+    """An exact method applies in principle, but would take too long."""
+
+    def __str__(self) -> str:
+        return (
+            f"the exact method cannot finish: {self.reason}\n"
+            "  hint: ask for earlier times, use the long-run value, or simulate (--method simulate)"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class TransientProblem:
+    """Its answer is two arrays, values and errors, with a row a time and a column a quantity."""
+
+    process: Process
+    rewards: Floats
+    """A column for each quantity: what it gains per unit time in each state, then per slot."""
+    summed: Booleans
+    """Which quantities are totals."""
+    counts: Booleans
+    """Which quantities are frequencies."""
+    times: Floats
+    """Rising."""
+
+    @classmethod
+    def of(cls, process: Process, quantities: Sequence[Expr], times: Floats) -> TransientProblem:
+        def column(quantity: Expr) -> Floats:
+            if quantity.op in ("avoids", "reaches"):
+                holds = process.stopped == (quantity.op == "reaches")
+                return np.pad(holds.astype(float), (0, int(process.first_slot[-1])))
+            return rewards(process, quantity)
+
+        inner = [quantity.args[1] for quantity in quantities]
+        summed = np.array([quantity.op == "total" for quantity in quantities])
+        counts = np.array([quantity.op == "frequency" for quantity in inner])
+        return cls(process, np.stack([column(q) for q in inner], axis=1), summed, counts, times)
+
+    def spans(self) -> Floats:
+        """The time for a total, and 1 for any other quantity."""
+        return np.where(self.summed, self.times[:, None], 1.0)
+
+    def bounds(self) -> tuple[Floats, Floats]:
+        """What no answer can lie outside, so that rounding gives no probability above 1."""
+        in_states = self.rewards[: self.process.chain.size]
+        low, high = in_states.min(axis=0) * self.spans(), in_states.max(axis=0) * self.spans()
+        return np.where(self.counts, 0.0, low), np.where(self.counts, np.inf, high)

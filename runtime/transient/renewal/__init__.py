@@ -1,0 +1,1 @@
+"""The Markov renewal equations in time."""

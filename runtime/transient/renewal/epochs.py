@@ -1,0 +1,121 @@
+"""The instants at which regenerations have a probability, or their density is not smooth.
+
+They are sums of the kernel's delays and corners, and are added as fractions, so that three
+periods of 0.1 end exactly at 0.3.
+"""
+
+from __future__ import annotations
+
+import heapq
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
+
+_ROUGHEST = 7
+"""Jumps are followed up to this derivative of the density; the mesh adapts to the rest."""
+
+
+def as_fraction(time: float) -> Fraction:
+    """The number that a float was most likely rounded from."""
+    written = Fraction(repr(time))
+    if len(repr(time)) > 15 and written.denominator > 1:
+        simple = Fraction(time).limit_denominator(100_000)
+        if abs(simple - Fraction(time)) <= 2 * math.ulp(time) and time < 1e4:
+            return simple
+        short = Fraction(f"{time:.12g}")
+        return short if abs(short - Fraction(time)) <= 2 * math.ulp(time) else written
+    return written
+
+
+def common_unit(lengths: list[Fraction]) -> Fraction:
+    """The longest time of which all these are multiples."""
+    top = math.gcd(*(length.numerator for length in lengths)) or 1
+    return Fraction(top, math.lcm(*(length.denominator for length in lengths)))
+
+
+@dataclass(frozen=True)
+class Epochs:
+    unit: Fraction
+    ticks: list[int]
+    """The instants that have a probability, in units."""
+    times: Floats
+    masses: Floats
+    """(instants, entries)."""
+    breaks: Floats
+    """All instants where the density may not be smooth."""
+
+    def ages(self, time: float) -> Floats:
+        """How long before `time` each instant up to it lies."""
+        count = int(np.searchsorted(self.times, time * (1 + 1e-15), "right"))
+        ages = time - self.times[:count]
+        # Subtraction in floats would blur the recent ones, which may lie right beside a jump.
+        now = as_fraction(time) / self.unit
+        top, bottom = self.unit.numerator, self.unit.denominator * now.denominator
+        for index in range(max(count - 2000, 0), count):
+            ages[index] = (now.numerator - self.ticks[index] * now.denominator) * top / bottom
+        return ages[ages >= 0]
+
+
+def find_epochs(
+    kernel: LocalKernel, smooth: Floats, last: float, floor: float, most: int
+) -> Epochs | None:
+    """`smooth` is the chance of each step between entries at no particular instant.
+
+    Probabilities below `floor` are dropped. None if more than `most` instants have one.
+    """
+    for depth in (_ROUGHEST, 3, 2, 1, 0) if smooth.any() else (0,):
+        found = _search(kernel, smooth, last, floor, depth, most if depth < 2 else most // 100)
+        if found is not None:
+            return found
+    return None
+
+
+def _search(
+    kernel: LocalKernel, smooth: Floats, last: float, floor: float, depth: int, most: int
+) -> Epochs | None:
+    """Each instant holds weights for each order: a probability, a jump, a kink and so on."""
+    shifts = [
+        (float(d), False, kernel.square(atom))
+        for d, atom in zip(kernel.delays, kernel.atoms, strict=True)
+        if d
+    ]
+    shifts += [(age, True, smooth * rows[:, None]) for age, rows in kernel.corners.items() if depth]
+    shifts = [shift for shift in shifts if shift[2].any()]
+    lengths = [as_fraction(age) for age, _, _ in shifts]
+    unit = common_unit(lengths)
+    steps, end = [int(x / unit) for x in lengths], as_fraction(last) // unit
+    matrices = np.array([matrix for _, _, matrix in shifts]).reshape(-1, *smooth.shape)
+    smoothing = np.array([is_corner for _, is_corner, _ in shifts], dtype=bool)
+    visits = kernel.visits
+    least = np.array([floor, *[max(floor, 1e-7)] * depth])[:, None]
+    pending = {0: np.zeros((depth + 1, kernel.size))}
+    pending[0][0, kernel.start] = 1
+    queue, breaks, ticks, masses, work = [0], [], [], [], 0
+    while queue:
+        tick = heapq.heappop(queue)
+        weights = pending.pop(tick) @ visits
+        for order in range(depth):
+            weights[order + 1] += weights[order] @ smooth @ visits
+        weights *= weights > least
+        breaks.append(tick * unit.numerator / unit.denominator)
+        if weights[0].any():
+            ticks.append(tick)
+            masses.append(weights[0])
+        moved = weights @ matrices
+        moved[smoothing, 1:], moved[smoothing, 0] = moved[smoothing, :-1], 0
+        for shift in np.flatnonzero((moved > least).any(axis=(1, 2))).tolist():
+            if (later := tick + steps[shift]) in pending:
+                pending[later] += moved[shift]
+            elif later <= end:
+                pending[later] = moved[shift].copy()
+                heapq.heappush(queue, later)
+            work += 1
+        if len(breaks) + len(queue) > most or work > 20 * most:
+            return None
+    times = np.array([tick * unit.numerator / unit.denominator for tick in ticks])
+    return Epochs(unit, ticks, times, np.array(masses), np.unique(breaks))

@@ -1,0 +1,96 @@
+"""Regenerations that all fall on multiples of one unit, after any number of periods.
+
+Those that are due form a discrete Markov chain, whose powers come from squaring.
+"""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.runtime.transient.renewal.epochs import as_fraction, common_unit
+from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
+
+_MOST_STATES = 1200
+
+
+class Lattice:
+    """State (i, k) is an arrival at entry i that is due in k units. The last state is a sink."""
+
+    def __init__(
+        self, kernel: LocalKernel, ended: Floats, unit: Fraction, steps: list[int]
+    ) -> None:
+        """`ended` is the chance that each entry's period ends for good."""
+        self._unit, self._visits, size = unit, kernel.visits, kernel.size
+        self._window = math.ceil(as_fraction(kernel.longest()) / unit)
+        onward = [
+            (step, self._visits @ kernel.square(atom))
+            for step, atom in zip(steps, kernel.atoms, strict=True)
+            if step
+        ]
+        due = np.max(
+            [np.ones(size, dtype=int), *(step * m.any(axis=0) for step, m in onward)], axis=0
+        )
+        self._first = np.cumsum(due) - due
+        matrix = np.eye(due.sum() + 1, k=-1)
+        matrix[self._first] = matrix[-1] = 0
+        matrix[self._first, -1], matrix[-1, -1] = self._visits @ ended, 1
+        for step, moves in onward:
+            rows, columns = np.nonzero(moves)
+            matrix[self._first[rows], self._first[columns] + step - 1] += moves[rows, columns]
+        self._start = np.eye(1, len(matrix), self._first[kernel.start])[0]
+        arrivals = np.eye(len(matrix))[:, self._first]
+        self._powers = [(matrix, arrivals, arrivals)]
+        """For 2^k steps: the transitions, the arrivals, and their summed ages at the end."""
+        recent = [arrivals]
+        for _ in range(self._window):
+            recent.append(matrix @ recent[-1])
+        self._recent = np.array(recent)
+
+    @classmethod
+    def of(cls, kernel: LocalKernel, ended: Floats) -> Lattice | None:
+        """None where the unit is too fine, or a period has no longest length."""
+        lengths = [as_fraction(delay) for delay in kernel.delays.tolist()]
+        if not any(lengths) or math.isinf(kernel.longest()):
+            return None
+        unit = common_unit(lengths)
+        steps = [int(length / unit) for length in lengths]
+        reached = [np.asarray(kernel.square(atom).any(axis=0)).tolist() for atom in kernel.atoms]
+        due = [
+            max(step * row[i] for step, row in zip(steps, reached, strict=True))
+            for i in range(kernel.size)
+        ]
+        if max(sum(due), kernel.longest() / unit) > _MOST_STATES:
+            return None
+        return cls(kernel, ended, unit, steps)
+
+    def atoms(self, time: float) -> tuple[Floats, Floats]:
+        """Ages and masses. What a period gives is linear in its age once it is over, so the
+        old arrivals at each entry stand as one, at their mean age."""
+        now = as_fraction(time) / self._unit
+        old = max(int(now) - self._window, 0)
+        vector = self._start
+        count, age = np.zeros((2, len(self._first)))
+        for level in range(old.bit_length()):
+            matrix, arrivals, ages = self._power(level)
+            if old >> level & 1:
+                age = age + count * 2.0**level + vector @ ages
+                count, vector = count + vector @ arrivals, vector @ matrix
+        count, age = count @ self._visits, age @ self._visits
+        steps = int(now) - old + 1
+        since = [float((now - old - k) * self._unit) for k in range(steps)]
+        mean = since[0] + age / np.maximum(count, 1e-300) * float(self._unit)
+        masses = np.vstack([np.diag(count), vector @ self._recent[:steps] @ self._visits])
+        return np.concatenate([np.minimum(mean, time), since]), masses
+
+    def _power(self, level: int) -> tuple[Floats, Floats, Floats]:
+        if level == len(self._powers):
+            matrix, arrivals, ages = self._powers[-1]
+            twice = matrix @ matrix
+            twice /= twice.sum(axis=1, keepdims=True)
+            older = ages + arrivals * 2.0 ** (level - 1)
+            self._powers.append((twice, arrivals + matrix @ arrivals, older + matrix @ ages))
+        return self._powers[level]

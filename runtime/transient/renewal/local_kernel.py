@@ -1,0 +1,272 @@
+"""What a period does as it ages: how it ends, and what it adds to each quantity.
+
+States without exit are no entries here. What the process gains in them is credited to the
+period that led there.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sojourn.compiler.kernel.integrated import causes, regime_chains
+from sojourn.compiler.kernel.race import atoms, densities, first_time, head, horizon
+from sojourn.compiler.laws import Law
+from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers, groups
+from sojourn.compiler.numerics.digraphs import components
+from sojourn.compiler.numerics.expm import Propagator, with_sink
+from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
+from sojourn.runtime.transient.renewal.piecewise import Piecewise, tabulate
+
+MOST_STATES = 250
+
+
+@dataclass(frozen=True)
+class _Part:
+    """Entries whose periods run in one connected set of states."""
+
+    laws: list[Law]
+    rows: Integers
+    occupancy: Callable[[Floats], Floats]
+    """From n ages to (n, rows, states) probabilities, had no clock ended."""
+    effects: Floats
+    """(clocks + 1, rows, states, columns): of a unit of time in a state, then of each clock."""
+
+    def at(self, ages: Floats, weights: Floats) -> Floats:
+        """(n, rows, columns), given the race's survival and the densities of its ends."""
+        alive = np.flatnonzero(weights.any(axis=1))
+        found = np.zeros((len(ages), len(self.rows), self.effects.shape[-1]))
+        for some in np.array_split(alive, 1 + len(alive) // 200) if len(alive) else ():
+            gains = self.occupancy(ages[some]).transpose(1, 0, 2) @ self.effects
+            found[some] = np.einsum("nc,crnk->nrk", weights[some], gains)
+        return found
+
+
+@dataclass(frozen=True)
+class Tables:
+    """Densities, with a function for each entry and each of its columns."""
+
+    ending: Piecewise
+    """Columns: that the period still runs; that it ends for good; that it leads to each target."""
+    gain: Piecewise
+    """Columns: the rate of each quantity."""
+    legacy: Piecewise
+    """Columns: the lasting rate of each quantity that the period's end for good brings."""
+    defect: float
+    """The most probability that the tables of one entry miss."""
+
+
+class LocalKernel:
+    def __init__(self, problem: TransientProblem) -> None:
+        process, chain = problem.process, problem.process.chain
+        self._problem = problem
+        live = np.isin(np.arange(chain.size), chain.source)
+        self.entries = process.entries[live[process.entries]]
+        if len(self.entries) > MOST_STATES:
+            raise _too_large(len(self.entries))
+        self.size, self.quantities = len(self.entries), problem.rewards.shape[1]
+        self.start = int(np.searchsorted(self.entries, chain.initial))
+        self.memoryless: Booleans = process.clocks.regime[self.entries] == 0
+        self.leak = np.bincount(chain.source, chain.weight, chain.size)[self.entries].astype(float)
+        """The rate at which each entry without clocks is left."""
+        self._parts = self._build(live)
+        self.width = self.targets.shape[1] + 2
+        self.gains = slice(self.width, self.width + self.quantities)
+        """The columns of `Tables.gain` among all."""
+        self.delays, self.atoms = self._atoms()
+        """Ages at which a period ends with a probability, and (delays, entries, columns)."""
+        self.visits, self.instant_events = self._instants()
+        """What follows an arrival at each entry at once: the entries passed, the events counted."""
+        if self.instant_events.any():
+            self._credit_instants()
+        self.corners = self._corners()
+        self.speed = max(float(chain.weight[process.slot < 0].max(initial=0)), 1e-300)
+        self.shortest = min([1 / self.speed, *(law.mean for law in self._laws() if law.mean)])
+
+    def _laws(self) -> list[Law]:
+        return [law for part in self._parts for law in part.laws]
+
+    def _build(self, live: Booleans) -> list[_Part]:
+        process, chain, rewards = (
+            self._problem.process,
+            self._problem.process.chain,
+            self._problem.rewards,
+        )
+        ending = ~process.clocks.carries
+        ends = (causes(process)[ending], chain.target[ending])
+        leads = sparse.csr_array((chain.weight[ending], ends), (len(rewards), chain.size))
+        final = leads @ (
+            (~live)[:, None] * np.column_stack([np.ones(chain.size), rewards[: chain.size]])
+        )
+        onward = leads[:, self.entries]
+        found = []
+        for laws, rows, states, occupancy in self._pieces():
+            slots = chain.size + process.first_slot[states] + np.arange(len(laws))[:, None]
+            found.append((laws, rows, np.vstack([states, slots]), occupancy))
+        reached = [np.unique(onward[cause.ravel()].indices) for _, _, cause, _ in found]
+        self.targets = np.zeros((self.size, max([1, *map(len, reached)])), dtype=np.intp)
+        """The entries that each entry may lead to; padded with any."""
+        parts = []
+        for (laws, rows, cause, occupancy), targets in zip(found, reached, strict=True):
+            self.targets[rows, : len(targets)] = targets
+            flat = cause.ravel()
+            steps = np.pad(
+                onward[flat][:, targets].toarray(),
+                ((0, 0), (0, self.targets.shape[1] - len(targets))),
+            )
+            columns = np.column_stack(
+                [flat < chain.size, final[flat, 0], steps, rewards[flat], final[flat, 1:]]
+            )
+            parts.append(
+                _Part(laws, rows, occupancy, columns.reshape(len(cause), 1, cause.shape[1], -1))
+            )
+        return parts
+
+    def _pieces(self) -> Iterator[tuple[list[Law], Integers, Integers, Callable[[Floats], Floats]]]:
+        process = self._problem.process
+        for row in np.flatnonzero(self.memoryless):
+            yield (
+                [],
+                np.array([row]),
+                self.entries[[row]],
+                _occupancy(None, self.leak[[row]], np.zeros(1, dtype=int)),
+            )
+        for regime, states, rates, leak in regime_chains(process):
+            for members in groups(components(rates, "weak")):
+                if len(members) > MOST_STATES:
+                    raise _too_large(len(members))
+                first = np.flatnonzero(np.isin(states[members], self.entries))
+                rows = np.searchsorted(self.entries, states[members[first]])
+                occupancy = _occupancy(rates[members][:, members], leak[members], first)
+                yield process.laws(regime), rows, states[members], occupancy
+
+    def _atoms(self) -> tuple[Floats, Floats]:
+        own = [(part, *atoms(part.laws)) for part in self._parts if part.laws]
+        delays = np.unique(np.concatenate([times for _, times, _ in own]))
+        masses = np.zeros((len(delays), self.size, self.width + 2 * self.quantities))
+        for part, times, won in own:
+            weights = np.pad(won, ((0, 0), (1, 0)))
+            masses[np.searchsorted(delays, times)[:, None], part.rows] = part.at(times, weights)
+        return delays, masses
+
+    def square(self, columns: Floats) -> Floats:
+        """From the columns of `Tables.ending` to a matrix between entries."""
+        matrix = np.zeros((self.size, self.size))
+        np.add.at(matrix, (np.arange(self.size)[:, None], self.targets), columns[:, 2 : self.width])
+        return matrix
+
+    def _instants(self) -> tuple[Floats, Floats]:
+        visits, instant = np.eye(self.size), self.atoms[self.delays == 0].sum(axis=0)
+        power = self.square(instant)
+        for _ in range(64 * power.any()):
+            visits, power = visits + visits @ power, power @ power
+        return visits, visits @ instant[:, self.gains]
+
+    def _credit_instants(self) -> None:
+        """Count events of zero delay with the event that sets them off. Their intensity is then as
+        accurate as that one's, and needs no density of regenerations at the very time asked."""
+        for part in self._parts:
+            following = self.instant_events[self.targets[part.rows[0]]]
+            part.effects[..., self.gains] += part.effects[..., 2 : self.width] @ following
+        self.atoms = self._atoms()[1]
+        self.atoms[self.delays == 0, :, self.gains] = 0
+
+    def _corners(self) -> dict[float, Booleans]:
+        """Ages above zero at which a density may jump, and the entries whose densities do."""
+        corners: dict[float, Booleans] = {}
+        for part in self._parts:
+            for law in part.laws:
+                for age in {*law.corners, *law.atoms[0].tolist()} - {0.0}:
+                    if age <= horizon(part.laws):
+                        corners.setdefault(age, np.zeros(self.size, dtype=bool))[part.rows] = True
+        return corners
+
+    def longest(self) -> float:
+        """The age that no period passes; infinite if there is none."""
+        ends = [
+            min([np.inf, *(law.support[1] for law in part.laws if law.bounded)])
+            for part in self._parts
+        ]
+        return float(max(ends))
+
+    def rounding(self, times: Floats, ages: Floats) -> Floats:
+        """The relative error that rounding these times can cause on the flank of a narrow law, when
+        the last break lies `ages` before them."""
+        steepest = np.zeros(len(times))
+        for law in {law for law in self._laws() if not law.corners}:
+            t = np.clip(law.landmarks, 1e-280, 1e280)
+            peaks = t * law.density(t) / np.maximum(ages[:, None], t)
+            steepest = np.maximum(steepest, peaks.max(axis=1, initial=0))
+        # Far out on the flank, the logarithm of a density is some tens of times as steep as that.
+        return 100 * EPSILON * times * steepest
+
+    def densities(self, ages: Floats, until: float = 0.0) -> Floats:
+        """(n, entries, columns). With `until`, the clocks' densities are their means up to it."""
+        found = np.zeros((len(ages), self.size, self.width + 2 * self.quantities))
+        races: dict[tuple[Law, ...], Floats] = {(): np.ones((len(ages), 1))}
+        for part in self._parts:
+            if tuple(part.laws) not in races:
+                with np.errstate(over="ignore"):
+                    races[tuple(part.laws)] = weights = densities(part.laws, ages)
+                if until:
+                    weights[:, 1:] = head(part.laws, until)[0] / until
+            found[:, part.rows] = part.at(ages, races[tuple(part.laws)])
+        return found
+
+    def tabulate(self, finest: float, asked: float, floor: float) -> Tables:
+        """For ages to just past `asked`, on no finer scale than `finest`. `floor` is a chance."""
+        last = asked * (1 + 1e-9)
+        finest = min(finest, self.shortest, last)
+        races = {tuple(part.laws) for part in self._parts if part.laws and horizon(part.laws) > 0}
+        shortest = min(
+            [1e-13 * finest, *(first_time(laws, 1e5 * finest) for laws in races if len(laws) > 1)]
+        )
+        steps = finest * 4.0 ** np.arange(int((np.log(last) - np.log(finest)) / np.log(4)) + 1)
+        marks = np.concatenate([law.landmarks for law in self._laws()])
+        edges = np.concatenate([steps, marks[marks > shortest], list(self.corners), [0, last]])
+        floors = np.full((self.size, self.width + 2 * self.quantities), floor)
+        floors[:, 0] *= finest
+        largest = np.abs(self._problem.rewards).max(axis=0)
+        floors[:, self.width :] *= np.concatenate([largest * min(finest, 1), largest])
+        table = tabulate(
+            lambda ages: self.densities(ages).reshape(len(ages), -1),
+            np.unique(edges[edges <= last]),
+            shortest,
+            floors.ravel(),
+        )
+        if table.edges[1] <= shortest:
+            # A density that is singular at zero keeps its mass, spread over this instant.
+            table.coefficients[0] = 0
+            table.coefficients[0, 0] = self.densities(table.edges[1:2] / 2, table.edges[1]).ravel()
+        column = np.arange(floors.size).reshape(floors.shape)
+        ending, gain, legacy = (
+            table.columns(part.ravel())
+            for part in np.split(column, [self.width, self.width + self.quantities], axis=1)
+        )
+        # What is lost beside a pole after the time asked does no harm.
+        end = min([last, *(corner for corner in self.corners if corner >= asked)])
+        widths = np.diff(np.minimum(ending.edges, end))
+        ended = (widths @ ending.coefficients[:, 0]).reshape(self.size, -1)
+        ended += self.atoms[self.delays <= end, :, : self.width].sum(axis=0)
+        whole = ended[:, 1:].sum(axis=1) + self.densities(np.array([end]))[0, :, 0]
+        return Tables(ending, gain, legacy, float(np.abs(whole - 1).max()))
+
+
+def _occupancy(rates: Any, leak: Floats, first: Integers) -> Callable[[Floats], Floats]:
+    if len(leak) == 1:
+        return lambda ages: np.exp(-np.minimum(ages, 1e4 / max(leak[0], 1e-300)) * leak[0])[
+            :, None, None
+        ]
+    propagate = Propagator(with_sink(rates.toarray(), leak))
+    return lambda ages: propagate(ages)[:, first, :-1]
+
+
+def _too_large(count: int) -> OutOfReach:
+    return OutOfReach(
+        f"measures over time with general laws are computed for up to {MOST_STATES} regeneration"
+        f" states, and as many under one activity; this model has {count:,}"
+    )
