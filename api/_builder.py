@@ -190,7 +190,7 @@ class Builder:
                 arguments = (s.Argument(_name(key), self._value(v)) for key, v in given.items())
                 return s.Law(_name(kind), tuple(arguments))
         forms = '"erlang(k = 2, mean = 8)" or ("erlang", {"k": 2, "mean": 8})'
-        raise SojournError(f"this is not one law\n  hint: write {forms}")
+        raise SojournError("this is not one law", f"write {forms}")
 
     def _timing(self, rate: Any, on: Any, after: Any, restart: Names, name: str | None) -> s.Timing:
         if sum(given is not None for given in (rate, on, after)) != 1:

@@ -34,7 +34,7 @@ def loads(
     """Compile the text of a model. Messages call it `name`."""
     if name.lower().endswith((".prism", ".sm", ".pm", ".nm")):
         hint = f"convert it first: sojourn convert {name} -o {os.path.splitext(name)[0]}.rel"
-        raise SojournError(f"{name} is named as a PRISM model\n  hint: {hint}")
+        raise SojournError(f"{name} is named as a PRISM model", hint)
     if isinstance(text, bytes):
         text = decode(text, name)
     return Model(

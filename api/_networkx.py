@@ -116,7 +116,7 @@ class _Reader:
     def _state(self, node: Any, data: Mapping[str, Any]) -> None:
         if "up" not in data:
             hint = "give each node up=True or up=False"
-            raise SojournError(f"the node {node!r} is neither up nor down\n  hint: {hint}")
+            raise SojournError(f"the node {node!r} is neither up nor down", hint)
         name = self._states[node]
         self._builder.state(
             name,
@@ -215,4 +215,4 @@ def _misspelt(data: Mapping[str, Any]) -> str:
 
 
 def _fault(edge: _Edge, problem: str, hint: str) -> SojournError:
-    return SojournError(f"the edge {edge[0]!r} -> {edge[1]!r} {problem}\n  hint: {hint}")
+    return SojournError(f"the edge {edge[0]!r} -> {edge[1]!r} {problem}", hint)

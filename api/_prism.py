@@ -43,7 +43,7 @@ def from_prism(
         raise SojournError('give up as the text of a condition, such as "failed < 2"')
     if not isinstance(text, str | bytes):
         hint = "for a file, pass Path(name).read_bytes()"
-        raise SojournError(f"PRISM text must be a str, not {type(text).__name__}\n  hint: {hint}")
+        raise SojournError(f"PRISM text must be a str, not {type(text).__name__}", hint)
     data = text.encode(errors="replace") if isinstance(text, str) else text
     if len(data) > limits.file_bytes:
         raise too_large(name, limits)

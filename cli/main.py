@@ -82,12 +82,14 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except sojourn.ModelError as error:
         terminal.show_diagnostics(error.diagnostics)
     except sojourn.SojournError as error:
-        terminal.say("error", str(error))
+        terminal.show_error(error)
     except (click.Abort, KeyboardInterrupt):
         terminal.say("error", "interrupted")
         return 130
     except MemoryError:
-        terminal.say("error", "out of memory\n  hint: make the model smaller, or simulate it")
+        terminal.show_error(
+            sojourn.SolveError("out of memory", "make the model smaller, or simulate it")
+        )
     except OSError as error:
         # Python would report the unwritten output again as it exits.
         if sys.__stdout__ in (sys.stdout, None):
@@ -100,7 +102,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("SOJOURN_DEBUG"):
             raise
         hint = "please report it with the model; SOJOURN_DEBUG=1 shows where it arose"
-        terminal.say("error", f"a fault in Sojourn itself: {error!r}\n  hint: {hint}")
+        terminal.show_error(sojourn.SojournError(f"a fault in Sojourn itself: {error!r}", hint))
     return 1
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from sojourn.compiler.progress import Advance
-from sojourn.dsl.diagnostics import Diagnostic
+from sojourn.dsl.diagnostics import Diagnostic, SojournError
 from sojourn.dsl.greek import spelled_out
 from sojourn.dsl.wording import printable
 from sojourn.render.files import write_file
@@ -85,6 +85,10 @@ def _styled(kind: str) -> str:
 def say(kind: str, text: str) -> None:
     """An `error`, a `warning` or a `note` that has no place in a file."""
     print(_styled(kind), "\n".join(map(printable, text.split("\n"))), file=sys.stderr)
+
+
+def show_error(error: SojournError) -> None:
+    say("error", str(error))
 
 
 def show_notes(notes: Iterable[str]) -> None:

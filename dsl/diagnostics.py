@@ -31,19 +31,46 @@ class Diagnostic:
 
 
 class SojournError(Exception):
-    """The base of every failure that Sojourn reports."""
+    """The base of every failure that Sojourn reports: `reason` says why, `hint` what to do."""
+
+    kind = "request"
+    hint = ""
+    _heading = ""
+    """Stands before the reason in the message."""
+
+    def __init__(self, reason: str = "", hint: str = "") -> None:
+        super().__init__(reason)
+        self.reason, self.hint = reason, hint or self.hint
+
+    def __str__(self) -> str:
+        return self._heading + self.reason + (f"\n  hint: {self.hint}" if self.hint else "")
+
+    def _in_one_line(self) -> str:
+        return self._heading + self.reason + (f"; {self.hint}" if self.hint else "")
 
 
 class SolveError(SojournError):
     """The model is sound, but the method asked for cannot give a trustworthy number."""
 
+    kind = "solve"
+
+
+class Inapplicable(SolveError):
+    """One method cannot give a quantity for this model, though another may."""
+
+    kind = "inapplicable"
+
 
 class ModelError(SojournError):
     """The model is faulty; `diagnostics` says where and why."""
 
+    kind = "model"
+
     def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
         self.diagnostics = tuple(diagnostics)
-        super().__init__(self.diagnostics)
+        first = next((found for found in self.diagnostics if found.severity == "error"), None)
+        super().__init__(*((f"{first.span}: {first.message}", first.hint) if first else ()))
+        self.args = (self.diagnostics,)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.diagnostics))
@@ -51,6 +78,8 @@ class ModelError(SojournError):
 
 class LimitError(ModelError):
     """The model is past one of its `Limits`, so checking stops here."""
+
+    kind = "limit"
 
 
 def fault(span: Span, message: str, hint: str = "") -> ModelError:

@@ -43,19 +43,19 @@ def curve(
 
 
 def _checked_times(times: Any, most: int) -> Floats:
-    hint = "\n  hint: give finite numbers, 0 or more, such as [0, 10, 100]"
+    hint = "give finite numbers, 0 or more, such as [0, 10, 100]"
     if hasattr(times, "__len__") and getattr(times, "shape", None) != () and len(times) > most:
         raise SojournError(
-            f"{len(times):,} times are more than the limit of {most:,}\n  hint: ask for fewer"
+            f"{len(times):,} times are more than the limit of {most:,}", "ask for fewer"
         )
     try:
         axis = np.array(times, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
-        raise SojournError(f"the times are not a list of numbers{hint}") from None
+        raise SojournError("the times are not a list of numbers", hint) from None
     if axis.ndim > 1 or not len(axis):
-        raise SojournError(f"the times must be a flat list of one or more numbers{hint}")
+        raise SojournError("the times must be a flat list of one or more numbers", hint)
     if not (sound := (axis >= 0) & (axis < np.inf)).all():
-        raise SojournError(f"{axis[sound.argmin()]} is no time{hint}")
+        raise SojournError(f"{axis[sound.argmin()]} is no time", hint)
     axis.flags.writeable = False
     return axis
 
@@ -65,8 +65,9 @@ def _timed(name: str, measure: Expr, total: bool) -> Expr:
         return (quantities.total if total else quantities.at)(T, measure)
     except quantities.NotTimed as reason:
         raise SojournError(
-            f"'{name}' has no {'total' if total else 'curve'}: {reason}\n  hint: choose a measure"
-            " made of fractions, averages and frequencies, or get this one from 'sojourn solve'"
+            f"'{name}' has no {'total' if total else 'curve'}: {reason}",
+            "choose a measure"
+            " made of fractions, averages and frequencies, or get this one from 'sojourn solve'",
         ) from None
 
 

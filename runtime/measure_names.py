@@ -19,7 +19,7 @@ def measure_named(program: Program, name: str) -> Expr:
         hint = measure_hint(
             str(name), program.measures, f"it has {listing(program.measures, most=30)}"
         )
-        raise SojournError(f"the model has no measure '{name}'\n  hint: {hint}")
+        raise SojournError(f"the model has no measure '{name}'", hint)
     return program.measures[found].value
 
 
@@ -35,7 +35,7 @@ def named_measures(program: Program, names: str | Iterable[str]) -> dict[str, Ex
         for name in ([names] if isinstance(names, str) else names)
     }
     if not chosen:
-        raise SojournError("no measure is asked for\n  hint: name one, such as 'availability'")
+        raise SojournError("no measure is asked for", "name one, such as 'availability'")
     return chosen
 
 
@@ -47,7 +47,7 @@ def timeless_measures(program: Program, names: Names = None) -> dict[str, Expr]:
     for name, measure in chosen.items():
         if needs_time(measure):
             raise SojournError(
-                f"'{name}' has a value only at a time\n  hint: use 'sojourn curve', or declare"
-                f" 'measure mission = at(1000, {name})'"
+                f"'{name}' has a value only at a time",
+                f"use 'sojourn curve', or declare 'measure mission = at(1000, {name})'",
             )
     return chosen

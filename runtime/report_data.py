@@ -66,8 +66,8 @@ def analyse(
 ) -> Analysis:
     if simulation.get("laws"):
         raise SojournError(
-            "a report describes the laws in the model's text, so it cannot take others\n"
-            "  hint: write them in the model, for instance with empirical(values = ...)"
+            "a report describes the laws in the model's text, so it cannot take others",
+            "write them in the model, for instance with empirical(values = ...)",
         )
     chosen, check = timeless_measures(model.program, measures), check_of(model)
     if check.states is None and method == "auto":
@@ -97,15 +97,11 @@ def analyse(
     )
 
 
-def _reason(error: SolveError) -> str:
-    return getattr(error, "reason", None) or str(error).partition("\n")[0]
-
-
 def _attempt(work: Callable[[], _Part]) -> _Part | Missing:
     try:
         return work()
     except SolveError as error:
-        return Missing(_reason(error))
+        return Missing(error.reason)
 
 
 def _solved(

@@ -47,10 +47,10 @@ def by_method(
 ) -> _Outcome:
     """Under `auto`, a simulated outcome's first note says why it had to be."""
     if method not in ("auto", "exact", "simulate"):
-        raise SojournError(f"unknown method '{method}'\n  hint: choose auto, exact or simulate")
+        raise SojournError(f"unknown method '{method}'", "choose auto, exact or simulate")
     for name in simulation.keys() - _SIMULATION_OPTIONS:
         hint = did_you_mean(name, _SIMULATION_OPTIONS, "to set a parameter, use with_params")
-        raise SojournError(f"unknown option '{name}'\n  hint: {hint}")
+        raise SojournError(f"unknown option '{name}'", hint)
     if method == "simulate":
         return simulated()
     try:

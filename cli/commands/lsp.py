@@ -23,8 +23,8 @@ def command() -> int:
     """
     if not (find_spec("pygls") and find_spec("pygls.lsp.server")):
         raise SojournError(
-            "the language server needs the package pygls, version 2 or later\n"
-            "  hint: install Sojourn with its 'lsp' extra, or run: pip install --upgrade pygls"
+            "the language server needs the package pygls, version 2 or later",
+            "install Sojourn with its 'lsp' extra, or run: pip install --upgrade pygls",
         )
     from sojourn.cli.lsp.server import serve
 

@@ -156,9 +156,7 @@ def model_text(model: str, limits: Limits = DEFAULT_LIMITS) -> tuple[str, str]:
         hint = did_you_mean(
             model, near, "check the path; 'sojourn examples' lists the bundled models"
         )
-        raise sojourn.SojournError(
-            f"cannot read {model}: no such file or bundled model\n  hint: {hint}"
-        )
+        raise sojourn.SojournError(f"cannot read {model}: no such file or bundled model", hint)
     return read_file(model, limits), model
 
 

@@ -49,9 +49,9 @@ def generator(chain: Chain) -> Any:
             fault = "depends on another activity"
         raise SolveError(
             f"only a Markov model has a generator, and '{dynamics.program.activities[clock].name}'"
-            f" (line {chain.span_of_edge(edge).line}) {fault}\n"
-            "  hint: kernel() gives the transition probabilities and mean times of a regenerative"
-            " model, and graph gives the transitions of any"
+            f" (line {chain.span_of_edge(edge).line}) {fault}",
+            "kernel() gives the transition probabilities and mean times of a regenerative"
+            " model, and graph gives the transitions of any",
         )
     rates = chain.matrix(chain.source != chain.target)
     matrix = sparse.csr_array(rates - sparse.diags_array(rates.sum(axis=1)))
@@ -64,8 +64,8 @@ def whole_graph(model: CompiledModel) -> Any:
     if chain is None or len(chain.arc) > _MOST_EDGES:
         raise TooLargeToShow(
             f"a networkx graph is built for at most {_MOST_STATES:,} states and {_MOST_EDGES:,}"
-            " transitions, and this model has more\n"
-            "  hint: use generator() and states, which hold millions, or make the model smaller"
+            " transitions, and this model has more",
+            "use generator() and states, which hold millions, or make the model smaller",
         )
     return state_graph(model, chain)
 

@@ -81,7 +81,8 @@ def race(
         kinds = " and ".join(dict.fromkeys(law.name for law in laws))
         raise SolveError(
             f"the integral over the {kinds} law misses {lost + error[1:, -1].sum():.1g} of its"
-            " probability\n  hint: for a very narrow law write deterministic(...), or simulate"
+            " probability",
+            "for a very narrow law write deterministic(...), or simulate",
         )
     noise = lost + sum(law.noise for law in laws) + 16 * EPSILON
     return value[:, :-1], (error + noise * value)[:, :-1]

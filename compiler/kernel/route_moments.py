@@ -114,8 +114,8 @@ def _fold(rows: dict[int, dict[tuple[int, Route], Passage]], entry: int) -> None
     leaving = sum((way.chance for way in row.values()), Amount())
     if leaving.value < 1e-300:
         raise SolveError(
-            "the way out of the states flagged nonregenerative has a probability below 1e-300\n"
-            "  hint: remove the flag from one of them"
+            "the way out of the states flagged nonregenerative has a probability below 1e-300",
+            "remove the flag from one of them",
         )
     rounds = leaving.inverse()
     looping = Passage(rounds, loop.moment * rounds * rounds)

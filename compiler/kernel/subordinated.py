@@ -28,16 +28,12 @@ _MOST_ENTRIES = 6e7
 _MOST_DENSE = 5000
 
 
-class KernelTooLarge(SolveError):
-    def __init__(self, states: int) -> None:
-        super().__init__(states)
-        self.states = states
-
-    def __str__(self) -> str:
-        return (
-            f"an activity runs through {self.states:,} states with too many transitions in between"
-            " for the exact method\n  hint: use --method simulate, or make the model smaller"
-        )
+def kernel_too_large(states: int) -> SolveError:
+    return SolveError(
+        f"an activity runs through {states:,} states with too many transitions in between for the"
+        " exact method",
+        "use --method simulate, or make the model smaller",
+    )
 
 
 @dataclass(frozen=True)
@@ -119,7 +115,7 @@ class Plan:
 
     def blocks(self) -> Iterator[Block]:
         if self.seconds > MOST_SECONDS:
-            raise KernelTooLarge(int(np.diff(self._bounds).max()))
+            raise kernel_too_large(int(np.diff(self._bounds).max()))
         for starts, low, value, error in self._squared() if self._squares else self._summed():
             row, column = np.nonzero(value.any(axis=0))
             ends = self._states[starts[row]], self._states[low + column]

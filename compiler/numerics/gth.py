@@ -45,9 +45,9 @@ _FAINT = 1e-290
 
 def underflow() -> SolveError:
     return SolveError(
-        "the answer depends on probabilities below 1e-300, which floating point cannot hold\n"
-        "  hint: look for a transition that is all but impossible, such as a very long fixed time"
-        " that races a fast rate"
+        "the answer depends on probabilities below 1e-300, which floating point cannot hold",
+        "look for a transition that is all but impossible, such as a very long fixed time"
+        " that races a fast rate",
     )
 
 

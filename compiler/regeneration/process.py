@@ -13,23 +13,18 @@ from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import Booleans, Integers
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
-from sojourn.dsl.diagnostics import SolveError
+from sojourn.dsl.diagnostics import Inapplicable
 from sojourn.dsl.wording import listing
 
 
-class NotRegenerative(SolveError):
-    """No exact method applies. `reason` says why, in the model's own names."""
+class NotRegenerative(Inapplicable):
+    """The reason is in the model's own names."""
 
-    def __init__(self, reason: str) -> None:
-        super().__init__(reason)
-        self.reason = reason
-
-    def __str__(self) -> str:
-        return (
-            f"no exact method applies: {self.reason}\n"
-            "  hint: simulate it (--method simulate), or give those activities independent Erlang,"
-            " hypo- or hyperexponential laws"
-        )
+    _heading = "no exact method applies: "
+    hint = (
+        "simulate it (--method simulate), or give those activities independent Erlang, hypo- or"
+        " hyperexponential laws"
+    )
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ def is_name(text: object) -> bool:
 def name(text: object) -> s.Name:
     if not is_name(text):
         hint = "a name is a str of letters, digits and _, and does not begin with a digit"
-        raise SojournError(f"{_shown(text)} is not a name\n  hint: {hint}")
+        raise SojournError(f"{_shown(text)} is not a name", hint)
     return s.Name(normal_name(str(text)))
 
 
@@ -83,7 +83,7 @@ def value(given: Any, limits: Limits, where: str = "<value>", depth: int = 0) ->
         if len(given) <= limits.terms:
             return s.ListOf(tuple(value(item, limits, where, depth + 1) for item in given))
     hint = "give a finite number, a list of them, or the text of an expression"
-    raise SojournError(f"{_shown(given)} is not a value\n  hint: {hint}")
+    raise SojournError(f"{_shown(given)} is not a value", hint)
 
 
 def _number(exact: Fraction) -> s.Node:

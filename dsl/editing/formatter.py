@@ -29,8 +29,8 @@ def formatted(text: str, name: str = "<text>") -> str:
         if _content(parse(result, name)) == _content(tree):
             return result.replace("\n", "\r\n") if text.partition("\n")[0][-1:] == "\r" else result
     raise SojournError(
-        f"cannot lay out {name} without changing what it says, so it is left as it is\n"
-        "  hint: this is a fault in Sojourn; please report it with the model"
+        f"cannot lay out {name} without changing what it says, so it is left as it is",
+        "this is a fault in Sojourn; please report it with the model",
     )
 
 

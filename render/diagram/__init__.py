@@ -24,9 +24,7 @@ DIRECTIONS = ("auto", "right", "down")
 
 def model_diagram(model: CompiledModel, look: Look, nearest: int | None = None) -> Diagram:
     if look.direction not in DIRECTIONS:
-        raise SojournError(
-            f"unknown direction {look.direction!r}\n  hint: choose auto, right or down"
-        )
+        raise SojournError(f"unknown direction {look.direction!r}", "choose auto, right or down")
     if nearest is not None and not (isinstance(nearest, int) and 1 <= nearest <= MOST_STATES):
         raise SojournError(f"nearest must be a whole number of states from 1 to {MOST_STATES}")
     chain = model.chain if nearest else small_chain(model, MOST_STATES)
@@ -71,7 +69,6 @@ def _nearest(chain: Chain, count: int) -> Integers:
 
 def _too_large(size: str) -> TooLargeToShow:
     return TooLargeToShow(
-        f"a diagram with {size} could not be read\n"
-        "  hint: draw the states next to the start with --nearest 30, or make the model smaller"
-        " with --set"
+        f"a diagram with {size} could not be read",
+        "draw the states next to the start with --nearest 30, or make the model smaller with --set",
     )

@@ -57,8 +57,8 @@ def run_graphviz(source: str, form: str, engine: str = "dot") -> bytes:
             )
         except subprocess.TimeoutExpired:
             raise SojournError(
-                f"Graphviz found no layout in {_PATIENCE} seconds\n"
-                "  hint: draw a part of the model with --nearest N, or write it to a .dot file"
+                f"Graphviz found no layout in {_PATIENCE} seconds",
+                "draw a part of the model with --nearest N, or write it to a .dot file",
             ) from None
         except OSError as error:
             raise SojournError(f"cannot start Python to run Graphviz: {error}") from None
@@ -70,8 +70,8 @@ def run_graphviz(source: str, form: str, engine: str = "dot") -> bytes:
 
 def _failure(form: str, reason: str) -> SojournError:
     return SojournError(
-        f"Graphviz could not draw the diagram as {form}: {reason}\n"
-        "  hint: svg, png and pdf are built in; a .dot file needs no layout"
+        f"Graphviz could not draw the diagram as {form}: {reason}",
+        "svg, png and pdf are built in; a .dot file needs no layout",
     )
 
 
@@ -88,7 +88,7 @@ def _folder(package: str) -> Path:
     """Found without importing it."""
     spec = find_spec(package)
     if spec is None or spec.origin is None:
-        raise SojournError(f"drawing needs the package {package}\n  hint: pip install {package}")
+        raise SojournError(f"drawing needs the package {package}", f"pip install {package}")
     return Path(spec.origin).parent
 
 

@@ -79,8 +79,8 @@ def figure_bytes(figure: Figure, form: str) -> bytes:
         figure.savefig(buffer, format=form, dpi=160, metadata=undated.get(form))
     except (ValueError, RuntimeError, OSError) as error:
         raise SojournError(
-            f"matplotlib cannot draw the plot: {error}\n"
-            "  hint: if you have changed its settings (rcParams), try the default ones"
+            f"matplotlib cannot draw the plot: {error}",
+            "if you have changed its settings (rcParams), try the default ones",
         ) from error
     finally:
         with suppress(ValueError):

@@ -35,15 +35,15 @@ def plot_kind(counts: list[int], kind: str) -> str:
     varied = sorted(count for count in counts if count > 1)
     curves = math.prod(varied[:-1])
     if kind not in ("auto", "curves", "heatmap"):
-        raise SojournError(f"unknown kind of plot '{kind}'\n  hint: choose curves or heatmap")
+        raise SojournError(f"unknown kind of plot '{kind}'", "choose curves or heatmap")
     if kind == "auto":
         kind = "heatmap" if len(varied) == 2 and curves > _MOST_CURVES else "curves"
     if kind == "heatmap" and len(varied) != 2:
-        raise SojournError("a heat map needs two parameters that vary\n  hint: plot curves")
+        raise SojournError("a heat map needs two parameters that vary", "plot curves")
     if kind == "curves" and curves > 2 * _MOST_CURVES:
         raise SojournError(
-            f"a plot of {curves:,} curves cannot be read\n"
-            "  hint: take fewer values of all but one parameter, or plot two as a heat map"
+            f"a plot of {curves:,} curves cannot be read",
+            "take fewer values of all but one parameter, or plot two as a heat map",
         )
     return kind
 

@@ -104,7 +104,7 @@ def diagram_section(analysis: Analysis) -> Iterator[Block]:
     try:
         yield Picture(model_diagram(model, look))
     except SojournError as error:
-        yield Omission("The diagram is", str(error).partition("\n")[0])
+        yield Omission("The diagram is", error.reason)
 
 
 def text_section(analysis: Analysis) -> Iterator[Block]:

@@ -56,7 +56,7 @@ def results_section(analysis: Analysis) -> Iterator[Block]:
         try:
             shares = result.probabilities
         except SolveError as error:
-            yield Omission("The probabilities of the states are", str(error).partition("\n")[0])
+            yield Omission("The probabilities of the states are", error.reason)
         else:
             yield Subheading("Long-run probabilities of the states")
             yield Table(

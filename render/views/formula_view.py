@@ -27,7 +27,7 @@ _MOST_ROWS_IN_NOTEBOOK = 120
 def formulas_text(forms: ClosedForms, form: str) -> str:
     writers = {"text": _text, "latex": _latex, "python": module_text, "json": _json}
     if form not in writers:
-        raise SojournError(f"unknown format '{form}'\n  hint: choose text, latex, python or json")
+        raise SojournError(f"unknown format '{form}'", "choose text, latex, python or json")
     return writers[form](forms)
 
 

@@ -98,8 +98,7 @@ class Derivation:
         except NoFormula:
             raise
         except SolveError as error:
-            reason = str(error).partition("\n")[0]
-            raise NoFormula(f"the numeric solver cannot check it: {reason}") from None
+            raise NoFormula(f"the numeric solver cannot check it: {error.reason}") from None
 
     def definitions(self, formulas: Iterable[Expr]) -> dict[str, Expr]:
         """Those of the layered form, checked. Raises `NoFormula` if one is wrong."""

@@ -6,15 +6,12 @@ from sojourn.dsl.diagnostics import SolveError
 class NoFormula(SolveError):
     """A measure has no closed form that Sojourn can derive. `reason` says why."""
 
-    def __init__(
-        self, reason: str, hint: str = "'sojourn solve' gives the number", measure: str = ""
-    ) -> None:
-        super().__init__(reason, hint, measure)
-        self.reason, self.hint, self._measure = reason, hint, measure
+    kind = "formula"
+    hint = "'sojourn solve' gives the number"
 
-    def __str__(self) -> str:
-        subject = f" for {self._measure}" if self._measure else ""
-        return f"no formula{subject}: {self.reason}\n  hint: {self.hint}"
+    def __init__(self, reason: str, hint: str = "", measure: str = "") -> None:
+        super().__init__(reason, hint)
+        self._heading = f"no formula for {measure}: " if measure else "no formula: "
 
 
 def too_large(reason: str) -> NoFormula:

@@ -67,7 +67,7 @@ def activities_left_unknown(model: CompiledModel, general: bool | Names) -> tupl
         if (key := find_name(name, members) or "") not in members:
             others = f"its activities are {listing(members)}" if members else "it has none"
             hint = did_you_mean(name, members, others)
-            raise SojournError(f"the model has no activity '{name}'\n  hint: {hint}")
+            raise SojournError(f"the model has no activity '{name}'", hint)
         found |= members[key]
     return tuple(sorted(found))
 
@@ -78,6 +78,6 @@ def _reads_parameters(arguments: Iterable[Expr | tuple[Expr, ...]]) -> bool:
 
 def _split(names: str | Iterable[str], option: str) -> list[str]:
     if not isinstance(names, Iterable):
-        raise SojournError(f"{option} takes names, not {names!r}\n  hint: give a list of them")
+        raise SojournError(f"{option} takes names, not {names!r}", "give a list of them")
     texts = [names] if isinstance(names, str) else map(str, names)
     return [name.strip() for text in texts for name in text.split(",") if name.strip()]

@@ -57,8 +57,8 @@ def choose_symbols(
     if refused := sorted(fixed.intersection(keep or ())):
         raise SojournError(
             f"{_quoted(refused)} cannot stay symbolic: the states, the transitions or the form of"
-            " a law depend on the value\n  hint: leave it out of --keep, and choose a value with"
-            " --set"
+            " a law depend on the value",
+            "leave it out of --keep, and choose a value with --set",
         )
     definitions: dict[str, Expr] = {}
     free, following = [], []

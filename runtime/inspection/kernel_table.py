@@ -26,11 +26,8 @@ MOST_STATES = 2000
 class NoKernel(NotRegenerative):
     """Here it is no help that the model can be simulated, or written out in stages."""
 
-    def __str__(self) -> str:
-        return (
-            f"this model has no kernel of the regenerative point technique: {self.reason}\n"
-            "  hint: 'sojourn solve' still gives its measures, and 'sojourn check' says how"
-        )
+    _heading = "this model has no kernel of the regenerative point technique: "
+    hint = "'sojourn solve' still gives its measures, and 'sojourn check' says how"
 
 
 @dataclass(frozen=True)
@@ -124,8 +121,8 @@ def _process(model: CompiledModel) -> Process:
     chain = small_chain(model, MOST_STATES)
     if chain is None:
         raise TooLargeToShow(
-            f"the kernel is shown for at most {MOST_STATES:,} states, and this model has more\n"
-            "  hint: make the model smaller with --set; 'sojourn solve' takes it as it is"
+            f"the kernel is shown for at most {MOST_STATES:,} states, and this model has more",
+            "make the model smaller with --set; 'sojourn solve' takes it as it is",
         )
     try:
         process = as_process(chain)
@@ -147,9 +144,9 @@ def _check_sums(terms: list[Term], sojourn: float) -> None:
     finite = all(term.contribution < np.inf for term in terms)
     if terms and not (finite and abs(total - 1) < 1e-6 and abs(time - sojourn) <= 1e-6 * sojourn):
         raise SolveError(
-            f"the terms from {terms[0].source} do not add up, so they cannot be trusted\n"
-            "  hint: look for a rate or a time near the limits of floating point, and change the"
-            " unit of time"
+            f"the terms from {terms[0].source} do not add up, so they cannot be trusted",
+            "look for a rate or a time near the limits of floating point, and change the"
+            " unit of time",
         )
 
 

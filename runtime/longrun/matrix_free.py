@@ -13,7 +13,7 @@ from scipy import sparse
 from sojourn.compiler.kernel.by_uniformisation import Uniformised, weights, weights_seconds
 from sojourn.compiler.kernel.integrated import endings, regime_chains
 from sojourn.compiler.kernel.race import horizon
-from sojourn.compiler.kernel.subordinated import MOST_SECONDS, KernelTooLarge
+from sojourn.compiler.kernel.subordinated import MOST_SECONDS, kernel_too_large
 from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers
 from sojourn.compiler.numerics.digraphs import depth
 from sojourn.compiler.regeneration.process import Process
@@ -92,7 +92,7 @@ class MatrixFree:
     def _lengthen(self, level: float) -> None:
         if level < self._level:
             if self._seconds(level) > 5 * MOST_SECONDS:
-                raise KernelTooLarge(self.size)
+                raise kernel_too_large(self.size)
             for regime in self._regimes:
                 regime.lengthen(level)
             self._level = level

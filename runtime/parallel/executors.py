@@ -25,8 +25,8 @@ def workers(jobs: int = 1, executor: Executor | None = None) -> Iterator[Executo
         raise SojournError(f"jobs must be a whole number from 1 to {_MOST_JOBS}, not {jobs!r}")
     if executor is not None and not isinstance(executor, Executor):
         raise SojournError(
-            f"the executor must be a concurrent.futures.Executor, not {type(executor).__name__}\n"
-            "  hint: for a Dask client, pass client.get_executor(pure=False)"
+            f"the executor must be a concurrent.futures.Executor, not {type(executor).__name__}",
+            "for a Dask client, pass client.get_executor(pure=False)",
         )
     if executor is not None or jobs == 1:
         yield executor
@@ -84,15 +84,15 @@ def _explained() -> Iterator[None]:
         yield
     except BrokenExecutor:
         raise SolveError(
-            "a worker process died before its task was done\n"
-            "  hint: it may have run out of memory, so try fewer jobs; in a script, start the work"
-            ' under if __name__ == "__main__":'
+            "a worker process died before its task was done",
+            "it may have run out of memory, so try fewer jobs; in a script, start the work"
+            ' under if __name__ == "__main__":',
         ) from None
     except Exception as error:
         if isinstance(error, CancelledError) or type(error).__module__.startswith("distributed"):
             raise SolveError(
-                "the workers gave up a task: they died, or the connection to them was lost\n"
-                "  hint: see the logs of the scheduler and the workers"
+                "the workers gave up a task: they died, or the connection to them was lost",
+                "see the logs of the scheduler and the workers",
             ) from error
         raise
 
@@ -122,23 +122,23 @@ def _connect(address: str, patience: float) -> Any:
         from distributed import Client
     except ImportError:
         raise SojournError(
-            "a scheduler needs Dask, which is not installed\n"
-            "  hint: install Sojourn with its extra, as sojourn[cluster]"
+            "a scheduler needs Dask, which is not installed",
+            "install Sojourn with its extra, as sojourn[cluster]",
         ) from None
     hint = "give the address that 'dask scheduler' prints, in the form tcp://HOST:PORT"
     if not address.rpartition(":")[2].isdecimal():
-        raise SojournError(f"'{address}' is not the address of a scheduler\n  hint: {hint}")
+        raise SojournError(f"'{address}' is not the address of a scheduler", hint)
     try:
         client = Client(address, timeout=patience / 3, set_as_default=False)
     except (OSError, ValueError, RuntimeError):
-        raise SojournError(f"cannot reach a scheduler at {address}\n  hint: {hint}") from None
+        raise SojournError(f"cannot reach a scheduler at {address}", hint) from None
     try:
         client.wait_for_workers(1, timeout=patience)
     except TimeoutError:
         client.close()
         raise SojournError(
-            f"the scheduler at {address} has no workers\n"
-            f"  hint: start one with 'dask worker {address}', where Sojourn is installed"
+            f"the scheduler at {address} has no workers",
+            f"start one with 'dask worker {address}', where Sojourn is installed",
         ) from None
     return client
 

@@ -24,7 +24,7 @@ def key_for(name: str, known: Mapping[str, Any]) -> str:
     found = find_name(name, known) or {"mttf": "mtsf", "mtsf": "mttf"}.get(name)
     if found is None or found not in known:
         hint = measure_hint(str(name), known, f"it has {listing(known, most=30)}")
-        raise UnknownMeasure(f"the result has no measure '{name}'\n  hint: {hint}")
+        raise UnknownMeasure(f"the result has no measure '{name}'", hint)
     return found
 
 

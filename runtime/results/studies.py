@@ -87,8 +87,8 @@ class Sweep(_Study, MeasureArrays):
             import pandas
         except ImportError:
             raise SojournError(
-                "a data frame needs pandas, which is not installed\n"
-                "  hint: install pandas, or read the arrays as sweep['availability']"
+                "a data frame needs pandas, which is not installed",
+                "install pandas, or read the arrays as sweep['availability']",
             ) from None
         series = [pandas.Series(values, name=name) for name, values in self._columns(errors)]
         return pandas.concat(series, axis=1).infer_objects()
@@ -185,7 +185,7 @@ class Ranking(dict[str, Influence]):
     def __missing__(self, name: str) -> Influence:
         if (found := find_name(name, self)) is None:
             known = listing(self, most=30) or "none"
-            raise UnknownMeasure(f"there is no derivative by '{name}'\n  hint: it has {known}")
+            raise UnknownMeasure(f"there is no derivative by '{name}'", f"it has {known}")
         return self[found]
 
 

@@ -35,7 +35,7 @@ def read_options(**given: Any) -> Options:
     known = [field.name for field in fields(Options)]
     for name in given.keys() - known:
         hint = did_you_mean(name, known, f"the options are {listing(known)}")
-        raise SojournError(f"a simulation has no option '{name}'\n  hint: {hint}")
+        raise SojournError(f"a simulation has no option '{name}'", hint)
     runs, precision = _whole("runs", given.get("runs"), 2), given.get("precision")
     if precision is not None and runs is not None:
         raise SojournError("give runs or precision, not both")

@@ -29,8 +29,8 @@ class Shares:
     def __call__(self) -> dict[str, float]:
         if self.options is None:
             raise SolveError(
-                "this result lost its samplers when it was pickled\n"
-                "  hint: read its probabilities before pickling it"
+                "this result lost its samplers when it was pickled",
+                "read its probabilities before pickling it",
             )
         program = self.model.program
         signs = [position(program)]
@@ -38,7 +38,7 @@ class Shares:
             explored = runner.explored
             if not explored.complete:
                 raise SolveError(
-                    f"the model has too many states to give each a probability\n  hint: {_INSTEAD}"
+                    "the model has too many states to give each a probability", _INSTEAD
                 )
             shares = ~explored.passing[:-1] * 1.0
             if shares.sum() > 1:
@@ -65,7 +65,7 @@ def _simulated(runner: Runner, runs: SteadyState) -> Floats:
         runs.grow(np.inf, runner.budget - runner.steps)
     if runs.tally.cuts or runs.unsettled:
         raise SolveError(
-            "within the budget the runs did not settle, so the states get no probabilities\n"
-            f"  hint: {_INSTEAD}"
+            "within the budget the runs did not settle, so the states get no probabilities",
+            _INSTEAD,
         )
     return np.asarray(runs.tally.shares[:-1])

@@ -49,8 +49,8 @@ def open_runner(model: CompiledModel, quantities: list[Expr], options: Options) 
     ):
         if isinstance(executor, Processes | ProcessPoolExecutor) and not pickles(options.laws):
             raise SojournError(
-                "a law or sampler cannot be sent to other processes\n"
-                "  hint: define it with 'def' at the top level of a module, or use jobs=1"
+                "a law or sampler cannot be sent to other processes",
+                "define it with 'def' at the top level of a module, or use jobs=1",
             )
         if any(quantity.op in LASTING for quantity in quantities):
             quantities = [*quantities, position(model.program)]

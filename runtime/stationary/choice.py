@@ -48,9 +48,9 @@ def stationary(rates: Any, start: int = 0) -> tuple[Floats, Floats]:
 def unsolved(size: int) -> SolveError:
     return SolveError(
         f"no method reached a trustworthy answer for a chain of {size:,} states: it is too large"
-        " to eliminate, and iteration did not converge\n"
-        "  hint: make the model smaller (count like units in one variable, drop very fast"
-        " transitions), or use --method simulate"
+        " to eliminate, and iteration did not converge",
+        "make the model smaller (count like units in one variable, drop very fast"
+        " transitions), or use --method simulate",
     )
 
 

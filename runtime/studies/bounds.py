@@ -79,13 +79,13 @@ def interval_of(name: str, ends: Any, whole: bool) -> Interval:
     low, high = map(float, pair)
     if not low < high:
         raise SojournError(
-            f"the range of '{name}' runs from {low:g} to {high:g}\n"
-            "  hint: give the lower end first, and two that differ"
+            f"the range of '{name}' runs from {low:g} to {high:g}",
+            "give the lower end first, and two that differ",
         )
     if whole and math.ceil(low) >= math.floor(high):
         raise SojournError(
-            f"'{name}' takes whole numbers, and {low:g}..{high:g} holds fewer than two\n"
-            "  hint: widen the range, or set the parameter"
+            f"'{name}' takes whole numbers, and {low:g}..{high:g} holds fewer than two",
+            "widen the range, or set the parameter",
         )
     if whole:
         low, high = float(math.ceil(low)), float(math.floor(high))

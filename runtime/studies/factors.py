@@ -69,7 +69,7 @@ def factors_of(model: CompiledModel, names: Iterable[str]) -> tuple[Factor, ...]
         slot = declared.name + bracket + rest.replace(" ", "")
         if bracket and slot not in declared.slots:
             hint = f"write {listing(declared.slots, 'or')}"
-            raise SojournError(f"the model has no parameter '{typed}'\n  hint: {hint}")
+            raise SojournError(f"the model has no parameter '{typed}'", hint)
         for other in factors:
             if other.name == declared.name and (other.slot in (slot, other.name) or not bracket):
                 raise SojournError(f"'{other.typed}' and '{typed}' are one parameter; give it once")
@@ -87,9 +87,8 @@ def _check_items(model: CompiledModel, factors: Sequence[Factor]) -> None:
         for slot in parameters[factor.name].slots.keys() - varied:
             if varying(parameter(slot)).reads:
                 raise SojournError(
-                    f"'{factor.typed}' cannot vary while '{slot}' follows another varied"
-                    " parameter\n"
-                    "  hint: give that item a parameter of its own"
+                    f"'{factor.typed}' cannot vary while '{slot}' follows another varied parameter",
+                    "give that item a parameter of its own",
                 )
 
 
@@ -112,8 +111,8 @@ def number_of(model: CompiledModel, factor: Factor) -> float:
     if factor.slot not in model.values:
         first = next(iter(model.symbolic.parameters[factor.name].slots), f"{factor.name}[1]")
         raise SojournError(
-            f"'{factor.typed}' is a list, and this study needs one number\n"
-            f"  hint: name an item, such as {first}, or sweep over whole lists"
+            f"'{factor.typed}' is a list, and this study needs one number",
+            f"name an item, such as {first}, or sweep over whole lists",
         )
     return to_float(model.values[factor.slot])
 

@@ -20,7 +20,7 @@ from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.batch.plan import BatchPlan, plan_for
 from sojourn.runtime.parallel.executors import in_order
 from sojourn.runtime.studies.factors import slots_in
-from sojourn.runtime.studies.request import StudyRequest, reason
+from sojourn.runtime.studies.request import StudyRequest
 
 Columns = Sequence[Any]
 """An array for each factor: of floats, or of objects where the values are lists or texts."""
@@ -146,7 +146,7 @@ def _work(work: _Task) -> tuple[Integers, Answers]:
         try:
             result = request.answer(request.bound(point_at(columns, i)))
         except SojournError as error:
-            answers.failures[i] = reason(error)
+            answers.failures[i] = error._in_one_line()
             continue
         answers.values[:, i] = list(result.values())
         answers.errors[:, i] = [result.error(name) for name in result]

@@ -12,7 +12,7 @@ from sojourn.compiler.extra_statements import HIDDEN
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Measure, Program
 from sojourn.compiler.regeneration.process import NotRegenerative
-from sojourn.dsl.diagnostics import ModelError, SojournError
+from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.exact import Exact, stop_condition
 from sojourn.runtime.measure_names import Names, named_measures, timeless_measures
 from sojourn.runtime.results.result import Result
@@ -54,7 +54,7 @@ class StudyRequest:
 def study_options(method: str, simulation: Mapping[str, Any]) -> dict[str, Any]:
     """The options of every solve in a study; a seed is drawn if none is given."""
     if method not in ("auto", "exact", "simulate"):
-        raise SojournError(f"unknown method '{method}'\n  hint: choose auto, exact or simulate")
+        raise SojournError(f"unknown method '{method}'", "choose auto, exact or simulate")
     options = {name: value for name, value in simulation.items() if value is not None}
     if options:
         from sojourn.runtime.simulation.options import read_options
@@ -109,11 +109,3 @@ def needs_simulation(model: CompiledModel, names: Sequence[str], method: str) ->
     except NotRegenerative:
         return True
     return False
-
-
-def reason(error: SojournError) -> str:
-    """A failure in one line."""
-    if isinstance(error, ModelError):
-        found = next(d for d in error.diagnostics if d.severity == "error")
-        return f"{found.span}: {found.message}" + (f"; {found.hint}" if found.hint else "")
-    return str(error).replace("\n  hint: ", "; ")

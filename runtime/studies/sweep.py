@@ -70,8 +70,8 @@ def check_size(counts: Sequence[int], most: int) -> None:
     if (total := math.prod(counts)) > most:
         product = " x ".join(f"{count:,}" for count in counts) + " = " if counts[1:] else ""
         raise SojournError(
-            f"a sweep of {product}{total:,} points is past the limit of {most:,}\n"
-            "  hint: take fewer values; from Python, sojourn.Limits(points=...) raises the limit"
+            f"a sweep of {product}{total:,} points is past the limit of {most:,}",
+            "take fewer values; from Python, sojourn.Limits(points=...) raises the limit",
         )
 
 
@@ -92,7 +92,7 @@ def _axes(over: Mapping[str, Any], most: int) -> dict[str, tuple[Any, ...]]:
             check_size([(values[-1] - values[0]) // values.step + 1], most)
         given[str(name)] = values if isinstance(values, Sized) else list(islice(values, most + 1))
         if not len(given[str(name)]):
-            raise SojournError(f"'{name}' has no values to sweep over\n  hint: give at least one")
+            raise SojournError(f"'{name}' has no values to sweep over", "give at least one")
     check_size([len(values) for values in given.values()], most)
     return {
         name: tuple(values.tolist() if isinstance(values, np.ndarray) else map(_plain, values))

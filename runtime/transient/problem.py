@@ -10,17 +10,15 @@ import numpy as np
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.kernel.integrated import rewards
 from sojourn.compiler.numerics.arrays import Booleans, Floats
-from sojourn.compiler.regeneration.process import NotRegenerative, Process
+from sojourn.compiler.regeneration.process import Process
+from sojourn.dsl.diagnostics import Inapplicable
 
 
-class OutOfReach(NotRegenerative):
+class OutOfReach(Inapplicable):
     """An exact method applies in principle, but would take too long."""
 
-    def __str__(self) -> str:
-        return (
-            f"the exact method cannot finish: {self.reason}\n"
-            "  hint: ask for earlier times, use the long-run value, or simulate (--method simulate)"
-        )
+    _heading = "the exact method cannot finish: "
+    hint = "ask for earlier times, use the long-run value, or simulate (--method simulate)"
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,8 @@ def _half(law: Law, quantile: Callable[[Floats], Floats], steps: Floats) -> Floa
         if (p[lost] > 1e-12).any() or lost.all() or len(start) > _MOST_CELLS:
             raise SolveError(
                 f"durations cannot be drawn from a {law.name} law: its quantiles are not finite,"
-                " or too ragged\n  hint: check its arguments"
+                " or too ragged",
+                "check its arguments",
             )
         t[lost] = t[~lost][p[~lost].argmin()]
         middle = t[:, 7]

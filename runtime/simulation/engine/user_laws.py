@@ -39,17 +39,16 @@ class ScipyLaw(Law):
             self.mean = float(given.mean())
         except (TypeError, ValueError):
             raise SojournError(
-                f"the law for '{activity}' must be one distribution, with all its arguments\n"
-                f"  hint: {_FORMS}"
+                f"the law for '{activity}' must be one distribution, with all its arguments", _FORMS
             ) from None
         if low < 0:
             raise SojournError(
-                f"the law for '{activity}' can give a negative duration\n"
-                "  hint: cut it off at 0, with scipy.stats.truncnorm or scipy.stats.truncate"
+                f"the law for '{activity}' can give a negative duration",
+                "cut it off at 0, with scipy.stats.truncnorm or scipy.stats.truncate",
             )
         if not np.isfinite(self.mean):
             raise SojournError(
-                f"the law for '{activity}' has no finite mean\n  hint: check its arguments"
+                f"the law for '{activity}' has no finite mean", "check its arguments"
             )
         self.support, self.bounded = (low, high), high < np.inf
         kinds = type(getattr(given, "dist", given)).__mro__
@@ -84,15 +83,15 @@ class Sampler:
         try:
             draws = np.asarray(self.function(random, size), dtype=float)
         except Exception as error:
-            raise SojournError(f"{subject} failed: {error!r}\n  hint: {_FORMS}") from error
+            raise SojournError(f"{subject} failed: {error!r}", _FORMS) from error
         if draws.shape != shape and (draws.shape, 1) != ((size,), shape[1]):
             raise SojournError(
-                f"{subject} gave an array of shape {draws.shape}, not {shape}\n"
-                "  hint: give a row for each draw, and a column for each activity"
+                f"{subject} gave an array of shape {draws.shape}, not {shape}",
+                "give a row for each draw, and a column for each activity",
             )
         if (bad := draws[~((draws >= 0) & (draws < np.inf))]).size:
             raise SojournError(
-                f"{subject} gave the duration {bad[0]:g}\n  hint: give finite times, 0 or more"
+                f"{subject} gave the duration {bad[0]:g}", "give finite times, 0 or more"
             )
         return draws.reshape(shape)
 
@@ -111,14 +110,14 @@ def with_laws(model: CompiledModel, given: Laws | None) -> tuple[Dynamics, tuple
     if given is None:
         return model.dynamics, ()
     if not isinstance(given, Mapping):
-        raise SojournError(f"laws must be a mapping\n  hint: {_FORMS}")
+        raise SojournError("laws must be a mapping", _FORMS)
     program, laws, samplers = model.program, list(model.laws), []
     replaced: set[int] = set()
     for key, value in given.items():
         names = tuple(map(str, key if isinstance(key, tuple) else [key]))
         members = tuple(index for name in names for index in _activities(program, name))
         if len(replaced) + len(members) > len(replaced.union(members)):
-            raise SojournError(f"an activity in {key!r} is given two laws\n  hint: name each once")
+            raise SojournError(f"an activity in {key!r} is given two laws", "name each once")
         replaced.update(members)
         if isinstance(key, str) and (hasattr(value, "ppf") or hasattr(value, "icdf")):
             law = ScipyLaw(key, value)
@@ -129,7 +128,7 @@ def with_laws(model: CompiledModel, given: Laws | None) -> tuple[Dynamics, tuple
             for index, draws in zip(members, trial.T, strict=True):
                 laws[index] = SampledLaw(draws)
         else:
-            raise SojournError(f"what is given for {key!r} is not a law\n  hint: {_FORMS}")
+            raise SojournError(f"what is given for {key!r} is not a law", _FORMS)
     joints = []
     for joint in model.dynamics.joints:
         sampled = [isinstance(laws[index], SampledLaw) for index in joint.activities]
@@ -138,8 +137,8 @@ def with_laws(model: CompiledModel, given: Laws | None) -> tuple[Dynamics, tuple
         if any(sampled) or (joint.kind == "downton" and replaced.intersection(joint.activities)):
             named = listing(f"'{program.activities[index].name}'" for index in joint.activities)
             raise SojournError(
-                f"{named} have a joint law ({joint.kind}, line {joint.span.line})\n"
-                "  hint: give one sampler for them all, which then replaces it"
+                f"{named} have a joint law ({joint.kind}, line {joint.span.line})",
+                "give one sampler for them all, which then replaces it",
             )
         joints.append(joint)
     return Dynamics(replace(program, joints=tuple(joints)), tuple(laws)), tuple(samplers)
@@ -155,5 +154,5 @@ def _activities(program: Program, name: str) -> list[int]:
     if found is None:
         otherwise = f"it has {listing(known)}" if known else "declare one with 'activity'"
         hint = did_you_mean(name, known, otherwise)
-        raise SojournError(f"the model has no activity '{name}'\n  hint: {hint}")
+        raise SojournError(f"the model has no activity '{name}'", hint)
     return known[found]

@@ -74,7 +74,7 @@ def _check_gaps(samples: Samples, difference: Difference, interval: Interval) ->
                 where = f"for {interval.name} from {a:.6g} to {b:.6g}"
                 why = f"at {shown:.6g}, {why}"
             if b - a > 1e-3 * interval.width or last - first + 1 == len(samples.x):
-                raise SolveError(f"there is no value {where}: {why}\n  hint: narrow the range")
+                raise SolveError(f"there is no value {where}: {why}", "narrow the range")
             notes.append(f"the search leaves out what has no value, {where}: {why}")
     return notes
 

@@ -166,7 +166,7 @@ def _check_feasible(objective: Objective, point: Floats, exhaustive: bool) -> No
         )
         claim = "nothing is feasible" if exhaustive else "no feasible point was found"
         hint = "; ".join(objective.doubts) or "widen the ranges, or loosen a constraint"
-        raise SolveError(f"{claim}: the nearest is {where}, where {state}\n  hint: {hint}")
+        raise SolveError(f"{claim}: the nearest is {where}, where {state}", hint)
 
 
 def _confirmed(objective: Objective, point: Floats) -> tuple[Evaluations, list[str]]:

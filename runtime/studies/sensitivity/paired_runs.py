@@ -7,7 +7,7 @@ import numpy as np
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.studies.factors import number_of
-from sojourn.runtime.studies.request import StudyRequest, reason
+from sojourn.runtime.studies.request import StudyRequest
 
 STEP = 0.05
 _PAIRS = 10
@@ -30,7 +30,7 @@ def simulated_slopes(request: StudyRequest) -> tuple[Floats, Floats]:
             ends.append((end, request.bound([end])))
         except SojournError as error:
             ends.append((x, request.model))
-            failure = reason(error)
+            failure = error._in_one_line()
     (low, below), (high, above) = ends
     if low == high:
         raise SojournError(failure)

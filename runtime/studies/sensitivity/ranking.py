@@ -105,7 +105,7 @@ def _factors(
     notes = [f"whole numbers have no derivative, so sweep over {listing(counts)}"] * bool(counts)
     if len(counts) == len(factors):
         hint = notes[0] if notes else "declare the numbers of interest with 'param'"
-        raise SojournError(f"there is no parameter to differentiate by\n  hint: {hint}")
+        raise SojournError("there is no parameter to differentiate by", hint)
     return [factor for factor in factors if factor.typed not in counts], notes
 
 
