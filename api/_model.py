@@ -104,7 +104,7 @@ class Model:
 
         With `total`, each is summed over (0, t]. The other arguments are those of `solve`.
         """
-        from sojourn.runtime.curve_solver import curve
+        from sojourn.runtime.solver import curve
 
         return curve(self._compiled, times, measures, total=total, method=method, **simulation)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from importlib import import_module
@@ -13,62 +13,99 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import Expr, T
-from sojourn.compiler.expressions.quantities import FIRST_PASSAGE, TIMED
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.expressions.quantities import (
+    quantities_of,
+    require,
+    stop_condition,
+    with_complements,
+)
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Floats
-from sojourn.compiler.regeneration.classification import METHODS, exact_process, in_stages
+from sojourn.compiler.regeneration.classification import exact_process, in_stages, widest
 from sojourn.compiler.regeneration.phase_type import stages_of
 from sojourn.compiler.regeneration.process import NotRegenerative, Process, as_process
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
+from sojourn.compiler.statespace.explore import idle_rules
+from sojourn.dsl.diagnostics import Inapplicable
 from sojourn.runtime.longrun.averages import Averages, long_run
 from sojourn.runtime.longrun.first_passage import mean_time
-from sojourn.runtime.results.estimate import Estimate
+from sojourn.runtime.method import Solution
+from sojourn.runtime.results.estimate import Estimate, combine
+from sojourn.runtime.results.notes import Note, notes_on, undefined
 
 _WORTH_TWO_CORES = range(100_000, 1_500_000)
 """Numbers of states. Beyond, the memory for both solves at once matters more."""
-
-
-def stop_condition(quantity: Expr) -> Expr | None:
-    """The condition after which the process no longer matters to a quantity."""
-    inner = quantity.args[1] if quantity.op in TIMED else quantity
-    return inner.args[0] if inner.op in ("time_to", *FIRST_PASSAGE) else None
+_ALONE = ("average", "frequency", "time_to")
+_TIMED = ("average", "frequency", "avoids", "reaches")
 
 
 class Exact:
+    """The method for Markov, semi-Markov, regenerative and phase-type models."""
+
     def __init__(self, model: CompiledModel) -> None:
         self.model = model
-        self._processes: dict[Expr | None, Process] = {}
+        self._processes: dict[Expr | None, Process | NotRegenerative] = {}
+        self._out_of_reach: dict[Process, tuple[float, Inapplicable]] = {}
+        """The earliest time at which a curve was given up, which may have taken long."""
 
     def process(self, until: Expr | None = None) -> Process:
         if until not in self._processes:
-            self._processes[until] = exact_process(self.model, until)
-        return self._processes[until]
+            try:
+                self._processes[until] = exact_process(self.model, until)
+            except NotRegenerative as refusal:
+                self._processes[until] = refusal
+        if isinstance(found := self._processes[until], NotRegenerative):
+            raise NotRegenerative(found.reason)
+        return found
+
+    def _process_of(self, quantity: Expr) -> Process:
+        require(quantity, "the exact method", _ALONE, _TIMED)
+        return self.process(stop_condition(quantity))
 
     @cached_property
     def averages(self) -> Averages:
         return long_run(self.process())
 
-    @property
-    def method(self) -> str:
-        """The model's class if it regenerates, whatever was asked. Else the widest method used."""
-        used = [process.method for process in self._processes.values()]
-        if None not in self._processes and (self.model.dynamics.arc_clock != NO_CLOCK).any():
-            with suppress(NotRegenerative):
-                used.append(as_process(self.model.chain).method)
-        return max(used, key=METHODS.index, default="markov")
+    @cached_property
+    def _own_class(self) -> str | None:
+        """None if the model does not regenerate as it stands."""
+        if isinstance(whole := self._processes.get(None), Process):
+            return None if whole.method == "phase-type" else whole.method
+        if (self.model.dynamics.arc_clock == NO_CLOCK).all():
+            return "markov"
+        with suppress(NotRegenerative):
+            return as_process(self.model.chain).method
+        return None
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        return self.averages.notes if "averages" in vars(self) else ()
+    def classify(self, measure: Expr) -> str:
+        """The model's class if it regenerates, whatever is asked. Else the widest that is used."""
+        used = [self._process_of(quantity).method for quantity in quantities_of([measure])]
+        return widest([*used, self._own_class or "markov"])
+
+    def solve(self, measures: Mapping[str, Expr], times: Floats | None) -> Solution:
+        known = self.estimates(with_complements(measures.values()), times)
+        if times is not None:
+            known[T] = Estimate(times)
+        zeros = np.zeros(1 if times is None else len(times))
+        values, errors = {}, {}
+        for name, measure in measures.items():
+            values[name], errors[name] = (part + zeros for part in combine(measure, known))
+        chain = self.model.chain
+        notes = [
+            *(Note(f"{found.span}: {found.message}") for found in idle_rules(chain)),
+            *notes_on(measures, known, errors),
+            *map(Note, self.averages.notes if "averages" in vars(self) else ()),
+        ]
+        if times is None and (void := [name for name in errors if np.isnan(errors[name][0])]):
+            notes.append(undefined(void))
+        return Solution(values, errors, tuple(notes), self.probabilities, chain.size)
 
     def estimates(
         self, quantities: Iterable[Expr], times: Floats | None = None
     ) -> dict[Expr, Estimate]:
-        """A quantity whose time is `T` gets an array, with an item for each of `times`.
-
-        Raises `NotRegenerative` before any arithmetic, if no exact method applies.
-        """
-        processes = {quantity: self.process(stop_condition(quantity)) for quantity in quantities}
+        """A quantity whose time is `T` gets an array, with an item for each of `times`."""
+        processes = {quantity: self._process_of(quantity) for quantity in quantities}
         timed: dict[tuple[Process, bool], list[Expr]] = {}
         for quantity, process in processes.items():
             if quantity.op in TIMED:
@@ -83,7 +120,7 @@ class Exact:
 
         if not timed:
             return lasting()
-        if self.method == "markov" and self.model.chain.size in _WORTH_TWO_CORES:
+        if self._own_class == "markov" and self.model.chain.size in _WORTH_TWO_CORES:
             from sojourn.runtime.parallel.background import in_background
 
             # Two threads must not both be the first to import parts of SciPy.
@@ -95,19 +132,27 @@ class Exact:
     def _over_time(
         self, timed: dict[tuple[Process, bool], list[Expr]], times: Floats | None
     ) -> dict[Expr, Estimate]:
-        from sojourn.runtime.transient import over_time
-
         found: dict[Expr, Estimate] = {}
         for (process, on_axis), group in timed.items():
-            process = self._for_curves(process, stop_condition(group[0]))
             if on_axis:
                 assert times is not None
-                found.update(zip(group, over_time(process, group, times), strict=True))
+                found.update(zip(group, self._curves(process, group, times), strict=True))
                 continue
             own = np.array([to_float(quantity.args[0].value) for quantity in group])
-            for i, curve in enumerate(over_time(process, group, own)):
+            for i, curve in enumerate(self._curves(process, group, own)):
                 found[group[i]] = Estimate(curve.value[i], curve.error[i], curve.note)
         return found
+
+    def _curves(self, process: Process, group: list[Expr], times: Floats) -> list[Estimate]:
+        from sojourn.runtime.transient import over_time
+
+        if process in self._out_of_reach and self._out_of_reach[process][0] <= times.max():
+            raise self._out_of_reach[process][1]
+        try:
+            return over_time(self._for_curves(process, stop_condition(group[0])), group, times)
+        except Inapplicable as refusal:
+            self._out_of_reach[process] = times.max(), refusal
+            raise
 
     def _for_curves(self, process: Process, until: Expr | None) -> Process:
         """A Markov chain is quicker and more accurate over time, so stages are written out."""

@@ -15,7 +15,6 @@ from sojourn.compiler.export.state_graph import state_graph
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.model import CompiledModel
 from sojourn.dsl.diagnostics import SojournError, SolveError
-from sojourn.runtime.curve_solver import curve
 from sojourn.runtime.formula.closed_forms import ClosedForms
 from sojourn.runtime.formula.derive import derive
 from sojourn.runtime.inspection.kernel_table import Kernel, kernel_of
@@ -23,7 +22,7 @@ from sojourn.runtime.inspection.model_check import Check, check_of
 from sojourn.runtime.measure_names import Names, timeless_measures
 from sojourn.runtime.results.curve import Curve
 from sojourn.runtime.results.result import Result
-from sojourn.runtime.solver import solve
+from sojourn.runtime.solver import curve, solve
 
 MOST_STATES = 40
 """Beyond this, nobody reads a table or an equation for each state."""

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 
 from sojourn.compiler.expressions.arithmetic import Number, spoken, to_float
 from sojourn.compiler.expressions.expr import QUANTITY, ZERO, Binder, Expr, parameters_of, walk
-from sojourn.compiler.expressions.quantities import TIMED
+from sojourn.compiler.expressions.kinds import TIMED
 from sojourn.compiler.laws import Exponential, Law
 from sojourn.compiler.laws.base import map_arguments
 from sojourn.compiler.laws.build import build_law

@@ -13,13 +13,12 @@ from typing import Any
 
 from sojourn.compiler.expressions import arithmetic
 from sojourn.compiler.expressions.arithmetic import Number
+from sojourn.compiler.expressions.kinds import KINDS
 
 PARAMETER, STATE, TIME, QUANTITY = 1, 2, 4, 8
 """The bits of `Expr.reads`."""
 
-QUANTITIES = frozenset({"average", "frequency", "time_to", "avoids", "reaches", "at", "total"})
-"""What a solver supplies; see `sojourn.compiler.expressions.quantities`."""
-
+QUANTITIES = KINDS.keys()
 _LEAVES = {"constant": 0, "parameter": PARAMETER, "variable": STATE, "time": TIME}
 _TRUTHS = frozenset({"<", "<=", "==", "!=", "and", "or", "not", "member"})
 _KEEP_WHOLE = _TRUTHS | {"+", "*", "neg", "min", "max", "abs", "if"}

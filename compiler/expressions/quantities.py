@@ -1,15 +1,6 @@
-"""Quantities: what a solver computes. A measure is arithmetic on them.
+"""Builds quantities, and reads from them what `kinds.py` says."""
 
-| Quantity | Meaning |
-|---|---|
-| `average(x)` | Long-run time average of x, an expression of the state |
-| `frequency(b1, a1, ...)` | Events per unit time: the rules in `value`, and changes from b to a |
-| `time_to(c)` | Mean time until c first holds |
-| `avoids(c)`, `reaches(c)` | Only inside the next two: c has not held so far, and the opposite |
-| `at(T, q)`, `total(T, q)` | One of the others (not `time_to`) at T, or summed over (0, T] |
-"""
-
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from sojourn.compiler.expressions.expr import (
     ONE,
@@ -21,9 +12,8 @@ from sojourn.compiler.expressions.expr import (
     truth,
     walk,
 )
-
-TIMED = ("at", "total")
-FIRST_PASSAGE = ("avoids", "reaches")
+from sojourn.compiler.expressions.kinds import KINDS, TIMED
+from sojourn.dsl.diagnostics import Inapplicable
 
 
 class NotTimed(Exception):
@@ -35,7 +25,26 @@ def quantities_of(measures: Iterable[Expr]) -> list[Expr]:
 
 
 def needs_time(measure: Expr) -> bool:
-    return any(quantity.op in FIRST_PASSAGE for quantity in quantities_of([measure]))
+    return not all(KINDS[quantity.op].alone for quantity in quantities_of([measure]))
+
+
+def untimed(quantity: Expr) -> Expr:
+    """What stands inside an `at` or a `total`; any other quantity itself."""
+    return quantity.args[1] if quantity.op in TIMED else quantity
+
+
+def stop_condition(quantity: Expr) -> Expr | None:
+    """The condition after which the process no longer matters to a quantity."""
+    inner = untimed(quantity)
+    return inner.args[0] if KINDS[inner.op].stops else None
+
+
+def require(quantity: Expr, who: str, alone: Container[str], timed: Container[str] = ()) -> None:
+    """Each method names the kinds that it knows, so none can take a new kind for an old one."""
+    inner = untimed(quantity)
+    if inner.op not in (alone if inner is quantity else timed):
+        when = "" if inner is quantity else " over time"
+        raise Inapplicable(f"{who} cannot give {KINDS[inner.op].meaning}{when}")
 
 
 def complement(quantity: Expr) -> tuple[Expr, Expr] | None:
@@ -43,12 +52,12 @@ def complement(quantity: Expr) -> tuple[Expr, Expr] | None:
 
     Near the whole, the rest has the digits that the quantity itself has lost.
     """
-    inner = quantity.args[1] if quantity.op in TIMED else quantity
+    inner = untimed(quantity)
     if inner.op == "average" and truth(condition := inner.args[0]) == condition:
         negated = truth(condition.args[0]) if condition.op == "not" else make("not", condition)
         rest = make("average", negated)
-    elif inner.op in FIRST_PASSAGE:
-        rest = make("reaches" if inner.op == "avoids" else "avoids", inner.args[0])
+    elif opposite := KINDS[inner.op].opposite:
+        rest = make(opposite, *inner.args)
     else:
         return None
     if quantity.op not in TIMED:
@@ -83,9 +92,11 @@ def at(time: Expr, measure: Expr) -> Expr:
     """The measure at a time. Parts that have their own time keep it."""
 
     def timed(node: Expr) -> Expr | None:
-        if node.op == "time_to":
-            raise NotTimed("a mean time, such as mtsf, has no value at a time")
-        return make("at", time, node) if node.op in QUANTITIES and node.op not in TIMED else None
+        if node.op not in QUANTITIES or node.op in TIMED:
+            return None
+        if not KINDS[node.op].timed:
+            raise NotTimed(f"{_subject(node)} has no value at a time")
+        return make("at", time, node)
 
     return transform(measure, timed, leaves=QUANTITIES)
 
@@ -101,9 +112,9 @@ def total(time: Expr, measure: Expr) -> Expr:
         if not node.reads & QUANTITY or node.op in TIMED:
             continue
         varying = [i for i, arg in enumerate(node.args) if arg in sums]
-        if node.op == "time_to":
-            raise NotTimed("a mean time, such as mtsf, cannot be summed over time")
         if node.op in QUANTITIES:
+            if not KINDS[node.op].timed:
+                raise NotTimed(f"{_subject(node)} cannot be summed over time")
             sums[node] = make("total", time, node)
         elif not varying:
             continue
@@ -116,3 +127,8 @@ def total(time: Expr, measure: Expr) -> Expr:
         else:
             raise NotTimed("it is not linear in fractions, averages and frequencies")
     return summed(measure)
+
+
+def _subject(quantity: Expr) -> str:
+    meaning = KINDS[quantity.op].meaning
+    return meaning + "," * ("," in meaning)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
@@ -63,3 +64,7 @@ def check_time_passes(process: Process) -> None:
             f"events that take no time loop for ever in {listing(chain.names(states[:9]))}",
             "give one of them a duration above 0, or add a way out",
         )
+
+
+def widest(methods: Iterable[str]) -> str:
+    return max(methods, key=METHODS.index, default="markov")

@@ -28,7 +28,7 @@ def curve_plot(curve: Curve, path: PathName | None = None) -> Figure:
             values = np.where(np.isfinite(curve[name]), curve[name], np.nan)[order]
             style = line_style(list(curve).index(name), len(times))
             axes.plot(times, values, label=label(headings[name]), **style)
-            if curve.method == "simulation":
+            if curve.methods[name] == "simulation":
                 half = np.nan_to_num(curve.error(name)[order], posinf=np.nan)
                 axes.fill_between(
                     times,
@@ -49,7 +49,8 @@ def curve_plot(curve: Curve, path: PathName | None = None) -> Figure:
             + ", total up to t" * curve.total
         )
         axes.grid(alpha=0.3)
-        axes.legend(title="with 95% intervals" if curve.method == "simulation" else None)
+        simulated = any(curve.methods[name] == "simulation" for name in names)
+        axes.legend(title="with 95% intervals" if simulated else None)
     all_axes[0].set_title(label(curve.model), fontsize=10, wrap=True)
     all_axes[-1].set_xlabel("time t")
     return finish_figure(figure, path)

@@ -44,7 +44,7 @@ def report_text(analysis: Analysis, form: str, version: str) -> tuple[str, tuple
     thinned = [
         t.lower() for t, blocks in sections.items() if any(isinstance(b, Omission) for b in blocks)
     ]
-    notes = list(analysis.result.notes)
+    notes: list[str] = list(analysis.result.notes)
     notes += [f"no value for {name}: {reason}" for name, reason in analysis.unsolved.items()]
     if thinned:
         notes.append(

@@ -10,7 +10,7 @@ from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.render.formats.blocks import Block, Omission, Paragraph, Plot, Subheading, Table
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.views.result_view import measure_rows
+from sojourn.render.views.result_view import is_mixed, measure_rows
 from sojourn.runtime.report_data import Analysis, Missing
 from sojourn.runtime.results.curve import Curve
 from sojourn.runtime.results.result import Result
@@ -30,6 +30,11 @@ _TABLE_TIMES = 7
 
 
 def _method(outcome: Result | Curve) -> str:
+    if is_mixed(outcome):
+        return (
+            f"Computed where possible, and else simulated with the seed {outcome.seed}. The error"
+            " of a simulated value is half the width of a 95% confidence interval."
+        )
     if outcome.method == "simulation":
         return (
             f"Simulated with the seed {outcome.seed}. Each error is half the width of a 95%"

@@ -9,6 +9,7 @@ import numpy as np
 from sojourn.dsl.wording import printable
 from sojourn.render.formats.plain import csv_table, html_notes, html_table, json_text, text_table
 from sojourn.render.numbers import error_text, supported
+from sojourn.render.views.result_view import measures_data
 from sojourn.runtime.results.columns import error_headings, measure_headings
 from sojourn.runtime.results.curve import Curve
 
@@ -49,7 +50,7 @@ def _rows(curve: Curve, shown: Any) -> tuple[list[str], list[tuple[str, ...]]]:
         values, errors = curve[name][shown].tolist(), curve.error(name)[shown].tolist()
         header.append(heading)
         columns.append([supported(*pair, most=10) for pair in zip(values, errors, strict=True)])
-        if curve.method == "simulation":
+        if curve.methods[name] == "simulation":
             header.append("± (95%)")
             columns.append(list(map(error_text, errors)))
     return header, list(zip(*columns, strict=True))
@@ -62,7 +63,7 @@ def _data(curve: Curve) -> dict[str, Any]:
         "parameters": curve.parameters,
         "total": curve.total,
         "times": curve.times,
-        "measures": {name: {"value": curve[name], "error": curve.error(name)} for name in curve},
+        "measures": measures_data(curve),
         "notes": curve.notes,
     }
     return (

@@ -5,7 +5,7 @@ from typing import Any
 from sojourn.dsl.wording import printable
 from sojourn.render.formats.plain import csv_table, html_notes, html_table, json_text, text_table
 from sojourn.render.numbers import error_text, supported
-from sojourn.runtime.results.result import Result
+from sojourn.runtime.results.result import ByMeasure, Result
 
 
 def result_text(result: Result, form: str, states: bool = False) -> str:
@@ -42,9 +42,27 @@ def how(result: Result) -> str:
 
 
 def measure_rows(result: Result) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
-    header = ("measure", "value", "± (95%)" if result.method == "simulation" else "error")
-    errors = {name: result.error(name) for name in result}
-    return header, [(name, supported(result[name], e), error_text(e)) for name, e in errors.items()]
+    """If only some measures are simulated, a column says which."""
+    rows: list[tuple[str, ...]] = [
+        (name, supported(result[name], result.error(name)), error_text(result.error(name)))
+        for name in result
+    ]
+    if not is_mixed(result):
+        return ("measure", "value", "± (95%)" if result.method == "simulation" else "error"), rows
+    methods = (m + ", ± (95%)" * (m == "simulation") for m in result.methods.values())
+    rows = [(*row, method) for row, method in zip(rows, methods, strict=True)]
+    return ("measure", "value", "error", "method"), rows
+
+
+def is_mixed(outcome: ByMeasure) -> bool:
+    return outcome.method == "simulation" and len(set(outcome.methods.values())) > 1
+
+
+def measures_data(outcome: Any) -> dict[str, Any]:
+    return {
+        name: {"value": outcome[name], "error": outcome.error(name), "method": method}
+        for name, method in outcome.methods.items()
+    }
 
 
 def _data(result: Result) -> dict[str, Any]:
@@ -53,7 +71,7 @@ def _data(result: Result) -> dict[str, Any]:
         "method": result.method,
         "states": result.states,
         "parameters": result.parameters,
-        "measures": {name: {"value": result[name], "error": result.error(name)} for name in result},
+        "measures": measures_data(result),
         "notes": result.notes,
     }
     return (

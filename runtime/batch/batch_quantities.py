@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
-from sojourn.compiler.expressions.quantities import FIRST_PASSAGE, TIMED
+from sojourn.compiler.expressions.kinds import FIRST_PASSAGE, TIMED
 from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats
 from sojourn.compiler.regeneration.process import Process

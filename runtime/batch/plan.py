@@ -10,7 +10,14 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import Binder, Expr, parameter
-from sojourn.compiler.expressions.quantities import TIMED, quantities_of, with_complements
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.expressions.quantities import (
+    quantities_of,
+    require,
+    stop_condition,
+    untimed,
+    with_complements,
+)
 from sojourn.compiler.laws.bounded import Deterministic
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Booleans, Floats
@@ -22,11 +29,12 @@ from sojourn.runtime.batch import Unbatchable
 from sojourn.runtime.batch.batch_quantities import Quantities
 from sojourn.runtime.batch.edge_weights import Rates, like
 from sojourn.runtime.batch.parameter_values import Values, Varying, parts_of
-from sojourn.runtime.exact import stop_condition
 from sojourn.runtime.results.estimate import Estimate, combine
 
 _MOST_STATES = 1500
 _WORK_OF_A_BATCH = 2e6
+_ALONE = ("average", "frequency", "time_to")
+_TIMED = ("average", "frequency", "avoids", "reaches")
 
 
 def small_forms(model: CompiledModel) -> Iterator[CompiledModel]:
@@ -67,9 +75,10 @@ class BatchPlan:
         self._groups: dict[Expr | None, list[tuple[Expr, Expr]]] = {}
         fixed = [parameter(slot) for slot in model.symbolic.structure]
         for quantity in with_complements(measures.values()):
+            require(quantity, "a batch", _ALONE, _TIMED)
             bound = bind(quantity)
             self._groups.setdefault(stop_condition(bound), []).append((varying(quantity), bound))
-            inner = quantity.args[1] if quantity.op in TIMED else quantity
+            inner = untimed(quantity)
             fixed += inner.args if inner.op != "average" else ()
         processes = {until: own_process(model, until) for until in self._groups}
         self._rates = Rates(model, varying, self._own)

@@ -18,13 +18,13 @@ from sojourn.compiler.expressions.expr import (
     parameter,
     walk,
 )
-from sojourn.compiler.expressions.quantities import quantities_of
+from sojourn.compiler.expressions.kinds import KINDS, TIMED
+from sojourn.compiler.expressions.quantities import quantities_of, stop_condition
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.digraphs import components
 from sojourn.compiler.regeneration.classification import exact_process, in_stages
 from sojourn.compiler.regeneration.process import NotRegenerative, Process, as_process
 from sojourn.dsl.diagnostics import SolveError
-from sojourn.runtime.exact import stop_condition
 from sojourn.runtime.formula import renewal_equations
 from sojourn.runtime.formula.algebra.from_expr import Lifter
 from sojourn.runtime.formula.algebra.rational_functions import Field, Ratio
@@ -37,6 +37,8 @@ from sojourn.runtime.formula.request import Request
 from sojourn.runtime.formula.symbolic_kernel import SymbolicKernel
 from sojourn.runtime.formula.symbols import choose_symbols
 from sojourn.runtime.formula.verification import Point, check
+
+_KINDS = {"average", "frequency", "time_to", "avoids", "reaches"}
 
 
 class Derivation:
@@ -116,12 +118,14 @@ class Derivation:
         return [prices, self.layers.amounts if self.layers else means, powers]
 
     def _admit(self, measure: Expr) -> None:
-        if any(quantity.op in quantities.TIMED for quantity in quantities_of([measure])):
+        if any(quantity.op in TIMED for quantity in quantities_of([measure])):
             raise NoFormula(
                 "it is a value at a time",
                 "--laplace gives the transforms of measures over time, and 'sojourn solve' the"
                 " number",
             )
+        for kind in {quantity.op for quantity in quantities_of([measure])} - _KINDS:
+            raise NoFormula(f"none is known for {KINDS[kind].meaning}")
         if self.s:
             try:
                 quantities.total(T, measure)

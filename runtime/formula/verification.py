@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.expressions.expr import ONE, Binder, Expr, constant, make, variable
-from sojourn.compiler.expressions.quantities import FIRST_PASSAGE, quantities_of, with_complements
+from sojourn.compiler.expressions.kinds import FIRST_PASSAGE
+from sojourn.compiler.expressions.quantities import quantities_of, stop_condition, with_complements
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Branch, Rule, Variable
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.runtime.exact import Exact, stop_condition
+from sojourn.runtime.exact import Exact
 from sojourn.runtime.formula.decimal_transforms import Precise
 from sojourn.runtime.formula.notation import UnknownLaw
 from sojourn.runtime.formula.refusals import disagreement

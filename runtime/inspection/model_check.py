@@ -8,18 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sojourn.compiler.export.labels import Labels, activity_names
-from sojourn.compiler.expressions.expr import STATE, Expr, make, walk
-from sojourn.compiler.expressions.quantities import quantities_of
+from sojourn.compiler.expressions.expr import STATE, Expr, make
+from sojourn.compiler.expressions.quantities import quantities_of, untimed
 from sojourn.compiler.host import isolated
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Booleans
 from sojourn.compiler.numerics.digraphs import closed_classes
 from sojourn.compiler.regeneration.classification import exact_process
-from sojourn.compiler.regeneration.process import NotRegenerative
 from sojourn.compiler.regeneration.regeneration_points import points_of
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.dsl.diagnostics import Diagnostic, LimitError
 from sojourn.dsl.wording import listing
+from sojourn.runtime.choice import Choice
 from sojourn.runtime.inspection.no_effect import no_effect_warnings
 
 MOST_NAMED = 10_000
@@ -97,7 +97,15 @@ def check_of(model: CompiledModel) -> Check:
         return _past_limit(model, written, limit)
     _evaluate_measures(model, chain)
     up, points = chain.holds(program.up), points_of(chain)
-    method, reason = _method(model, None)
+    choice = Choice(model)
+    method, reason = _method(choice, model, make("average", program.up))
+
+    if method in ("semi-markov", "regenerative"):
+        mtsf_method = exact_process(model, make("not", program.up)).method
+    else:
+        mtsf_method = (
+            method if markov else _method(choice, model, program.measures["mtsf"].value)[0]
+        )
 
     def named(which: Booleans) -> tuple[str, ...] | None:
         return tuple(chain.names(which)) if chain.size <= MOST_NAMED else None
@@ -106,7 +114,7 @@ def check_of(model: CompiledModel) -> Check:
         written,
         warnings=(*model.warnings, *no_effect_warnings(chain)),
         method=method,
-        mtsf_method=method if markov else _method(model, make("not", program.up))[0],
+        mtsf_method=mtsf_method,
         reason=reason,
         states=chain.size,
         up_states=int(up.sum()),
@@ -132,11 +140,9 @@ def _past_limit(model: CompiledModel, written: Check, limit: LimitError) -> Chec
     return replace(written, warnings=(*model.warnings, warning), notes=notes)
 
 
-def _method(model: CompiledModel, until: Expr | None) -> tuple[str, str | None]:
+def _method(choice: Choice, model: CompiledModel, measure: Expr) -> tuple[str, str | None]:
     try:
-        return exact_process(model, until).method, None
-    except NotRegenerative as refusal:
-        return "simulation", refusal.reason
+        return choice.classify(measure)
     except LimitError:
         return "phase-type", f"in stages it has more than {model.limits.states:,} states"
 
@@ -145,8 +151,7 @@ def _evaluate_measures(model: CompiledModel, chain: Chain) -> None:
     """An average or a condition may be undefined in some state."""
     live = chain.keeping(np.ones(len(chain.arc), dtype=bool)) if model.program.states else chain
     quantities = quantities_of(measure.value for measure in model.program.measures.values())
-    inner = (node for node in walk(quantities) if node.op in ("average", "frequency", "time_to"))
-    for expression in dict.fromkeys(arg for node in inner for arg in node.args):
+    for expression in dict.fromkeys(arg for q in quantities for arg in untimed(q).args):
         if expression.reads & STATE:
             live.values(expression)
 

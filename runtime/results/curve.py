@@ -8,6 +8,7 @@ from typing import Any
 
 from sojourn.compiler.host import isolated
 from sojourn.compiler.numerics.arrays import Floats
+from sojourn.runtime.results.notes import Note
 from sojourn.runtime.results.result import MeasureArrays
 
 
@@ -25,9 +26,10 @@ class Curve(MeasureArrays):
     """Whether each value is summed over (0, t]."""
     _values: Mapping[str, Floats]
     _errors: Mapping[str, Floats]
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     seed: int | None = None
     simulation: Mapping[str, Any] = field(default_factory=dict)
+    _methods: Mapping[str, str] | None = None
 
     def plot(self, path: Any = None) -> Any:
         """A matplotlib figure; also saved, if a path to an SVG, PNG or PDF file is given."""

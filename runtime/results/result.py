@@ -13,6 +13,7 @@ from sojourn.compiler.lowering.synonyms import measure_hint
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import listing
+from sojourn.runtime.results.notes import Note
 
 
 class UnknownMeasure(SojournError, KeyError):
@@ -28,7 +29,21 @@ def key_for(name: str, known: Mapping[str, Any]) -> str:
     return found
 
 
-class MeasureArrays(Mapping[str, Floats]):
+class ByMeasure:
+    """An outcome in which each measure may have a method of its own."""
+
+    method: str
+    _values: Mapping[str, Any]
+    _methods: Mapping[str, str] | None = None
+    """None in a pickle from before they could differ."""
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """How each measure was found. `method` is the least exact of these."""
+        return dict(self._methods or dict.fromkeys(self._values, self.method))
+
+
+class MeasureArrays(ByMeasure, Mapping[str, Floats]):
     """A mapping from the name of a measure to an array of its values."""
 
     _values: Mapping[str, Floats]
@@ -53,7 +68,7 @@ class MeasureArrays(Mapping[str, Floats]):
 
 @isolated
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Mapping[str, float]):
+class Result(ByMeasure, Mapping[str, float]):
     """A mapping from the name of a measure to its value. An undefined value is NaN."""
 
     model: str
@@ -66,11 +81,12 @@ class Result(Mapping[str, float]):
     _errors: Mapping[str, float]
     _probabilities: Callable[[], dict[str, float]]
     """Must pickle."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     """What a reader of the numbers should know."""
     seed: int | None = None
     simulation: Mapping[str, Any] = field(default_factory=dict)
     """How long a simulation ran, and why it stopped."""
+    _methods: Mapping[str, str] | None = None
 
     def __getitem__(self, name: str) -> float:
         return self._values[key_for(name, self._values)]

@@ -5,12 +5,11 @@ from __future__ import annotations
 import pickle
 import secrets
 from concurrent.futures import Executor
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.dsl.wording import did_you_mean, listing
 from sojourn.runtime.simulation.engine.user_laws import Laws
 
 PRECISION = 1e-3
@@ -32,10 +31,6 @@ class Options:
 
 
 def read_options(**given: Any) -> Options:
-    known = [field.name for field in fields(Options)]
-    for name in given.keys() - known:
-        hint = did_you_mean(name, known, f"the options are {listing(known)}")
-        raise SojournError(f"a simulation has no option '{name}'", hint)
     runs, precision = _whole("runs", given.get("runs"), 2), given.get("precision")
     if precision is not None and runs is not None:
         raise SojournError("give runs or precision, not both")

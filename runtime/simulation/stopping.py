@@ -12,13 +12,15 @@ import numpy as np
 
 from sojourn.compiler import progress
 from sojourn.compiler.expressions.expr import Expr
-from sojourn.compiler.expressions.quantities import TIMED, quantities_of
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.expressions.quantities import quantities_of
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import listing
 from sojourn.runtime.parallel.executors import workers
 from sojourn.runtime.parallel.processes import Processes
+from sojourn.runtime.results.notes import Note, as_note, undefined
 from sojourn.runtime.simulation.engine.encoding import EncodedModel
 from sojourn.runtime.simulation.engine.user_laws import with_laws
 from sojourn.runtime.simulation.estimators.delta_method import Finding, bounds, interval
@@ -34,7 +36,7 @@ from sojourn.runtime.simulation.options import Options, pickles
 class Outcome:
     values: dict[str, Floats]
     errors: dict[str, Floats]
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     account: dict[str, Any]
     """How long it ran, and why it stopped."""
 
@@ -132,8 +134,8 @@ class _Control:
         values = {name: value for name, (value, _, _) in self._intervals.items()}
         errors = {}
         for name, (value, below, above) in self._intervals.items():
-            undefined = np.isnan(value) & (self._relative_error(name) == 0)
-            errors[name] = np.where(undefined, np.nan, np.maximum(below, above))
+            void = np.isnan(value) & (self._relative_error(name) == 0)
+            errors[name] = np.where(void, np.nan, np.maximum(below, above))
         options, runner = self._options, self._runner
         relative = {name: self._relative_error(name) for name in self._measures}
         if options.precision:
@@ -152,20 +154,18 @@ class _Control:
             "precision": options.precision,
             "reached": max(relative.values()),
         }
-        notes = (*self._notes(values), self._last_word(short, account))
+        notes = (*map(as_note, self._notes(values)), self._last_word(short, account))
         return Outcome(values, errors, notes, account)
 
-    def _last_word(self, short: list[str], account: Mapping[str, Any]) -> str:
+    def _last_word(self, short: list[str], account: Mapping[str, Any]) -> Note:
         goal, runs = self._options.precision, self._options.runs
         aim = f"a precision of {100 * goal:.3g}%" if goal else f"{runs:,} runs"
         if short:
-            return (
-                f"stopped at the budget of {account['budget']:.3g} steps, with {listing(short)}"
-                f" short of {aim}; --budget raises it"
-            )
+            text = f"stopped at the budget of {account['budget']:.3g} steps, with {listing(short)}"
+            return Note(f"{text} short of {aim}", "budget", hint="--budget raises it")
         if not account["runs"]:
-            return "no run was needed: the values follow from the state graph"
-        return f"stopped at {aim}, after {account['events']:,} events"
+            return Note("no run was needed: the values follow from the state graph", "stopped")
+        return Note(f"stopped at {aim}, after {account['events']:,} events", "stopped")
 
     def _notes(self, values: Mapping[str, Floats]) -> Iterator[str]:
         subjects: dict[str, dict[str, None]] = {}
@@ -176,8 +176,8 @@ class _Control:
         if len(self._axis) == 1:
             yield from filter(None, map(self._one_sided, self._measures))
         exact = [name for name in values if self._relative_error(name) == 0]
-        if undefined := [name for name in exact if np.isnan(values[name]).any()]:
-            yield f"no value exists for {listing(undefined)}, as none does for 0 / 0"
+        if void := [name for name in exact if np.isnan(values[name]).any()]:
+            yield undefined(void)
         if fault := self._runner.explored.fault:
             found = fault.diagnostics[0]
             yield f"{found.span}: no run came so far, but {found.message}"

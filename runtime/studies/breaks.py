@@ -15,7 +15,8 @@ import numpy as np
 from sojourn.compiler.expressions.arithmetic import from_float
 from sojourn.compiler.expressions.evaluation import Evaluator
 from sojourn.compiler.expressions.expr import ZERO, Expr, T, constant, make, parameter, substitute
-from sojourn.compiler.expressions.quantities import TIMED, quantities_of
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.expressions.quantities import quantities_of
 from sojourn.compiler.laws.bounded import Empirical
 from sojourn.compiler.laws.custom_breaks import breaks_of, tidy
 from sojourn.compiler.model import CompiledModel

@@ -15,10 +15,10 @@ import numpy as np
 
 from sojourn.compiler.numerics.arrays import Floats, Integers
 from sojourn.compiler.progress import task
-from sojourn.compiler.regeneration.classification import METHODS
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.batch.plan import BatchPlan, plan_for
 from sojourn.runtime.parallel.executors import in_order
+from sojourn.runtime.results.notes import Note
 from sojourn.runtime.studies.factors import slots_in
 from sojourn.runtime.studies.request import StudyRequest
 
@@ -39,7 +39,7 @@ class Answers:
     done: Any
     failures: dict[int, str] = field(default_factory=dict)
     methods: set[str] = field(default_factory=set)
-    notes: dict[str, tuple[int, int]] = field(default_factory=dict)
+    notes: dict[Note, tuple[int, int]] = field(default_factory=dict)
     """For each note, the first point that it holds for, and the number of those."""
 
     @classmethod
@@ -57,10 +57,6 @@ class Answers:
             earlier, more = self.notes.get(note, (len(self.done), 0))
             self.notes[note] = min(earlier, int(points[first])), count + more
         self.done[done] = True
-
-
-def widest(methods: set[str]) -> str:
-    return max(methods, key=METHODS.index, default="markov")
 
 
 class _Batch:
@@ -166,7 +162,7 @@ class PointSolver:
         self.measures = len(request.wanted(request.model.symbolic))
         self.methods: set[str] = set()
         """Those used so far."""
-        self.reasons: dict[str, None] = {}
+        self.reasons: dict[Note, None] = {}
         """The notes so far that say why a point was simulated."""
         self._batches: list[_Batch] = []
         self._misses = self._skipped = 0
@@ -192,7 +188,7 @@ class PointSolver:
 
     def _noting(self, part: Answers) -> Answers:
         self.methods |= part.methods
-        self.reasons |= {note: None for note in part.notes if note.startswith("simulated,")}
+        self.reasons |= {note: None for note in part.notes if note.kind == "simulated"}
         return part
 
     def fill(self, answers: Answers, columns_at: Callable[[Integers], Columns]) -> None:

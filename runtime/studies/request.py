@@ -7,13 +7,16 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sojourn.compiler.expressions.expr import ONE, Binder, Expr, parameter
-from sojourn.compiler.expressions.quantities import NotTimed, at, complement, quantities_of
+from sojourn.compiler.expressions.quantities import (
+    NotTimed,
+    at,
+    complement,
+)
 from sojourn.compiler.extra_statements import HIDDEN
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Measure, Program
-from sojourn.compiler.regeneration.process import NotRegenerative
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.runtime.exact import Exact, stop_condition
+from sojourn.runtime.choice import Choice, check_options
 from sojourn.runtime.measure_names import Names, named_measures, timeless_measures
 from sojourn.runtime.results.result import Result
 from sojourn.runtime.solver import solve
@@ -46,23 +49,19 @@ class StudyRequest:
         program = replace(model.program, measures={**model.program.measures, **asked})
         result = solve(replace(model, program=program), list(asked), **self.options)
         # That a simulation stopped where it was told to is no news at each of many points.
-        as_asked = result.simulation.get("stopped") in ("runs", "precision")
-        notes = result.notes[: -1 if as_asked else None]
-        return replace(result, notes=tuple(note for note in notes if HIDDEN not in note))
+        notes = (note for note in result.notes if note.kind != "stopped" and HIDDEN not in note)
+        return replace(result, notes=tuple(notes))
 
 
 def study_options(method: str, simulation: Mapping[str, Any]) -> dict[str, Any]:
     """The options of every solve in a study; a seed is drawn if none is given."""
-    if method not in ("auto", "exact", "simulate"):
-        raise SojournError(f"unknown method '{method}'", "choose auto, exact or simulate")
+    check_options(method, simulation)
     options = {name: value for name, value in simulation.items() if value is not None}
     if options:
         from sojourn.runtime.simulation.options import read_options
 
         read_options(**options)
     if "laws" in options:
-        if method == "exact":
-            raise SojournError("laws from Python can only be simulated; leave out the method")
         method = "simulate"
     if "seed" not in options:
         from secrets import randbelow
@@ -100,12 +99,8 @@ def with_opposites(names: Names, program: Program) -> dict[str, Expr]:
 def needs_simulation(model: CompiledModel, names: Sequence[str], method: str) -> bool:
     if method != "auto":
         return method == "simulate"
-    exact = Exact(model)
-    try:
-        for quantity in quantities_of(
-            map(Binder(model.values), named(names, model.symbolic).values())
-        ):
-            exact.process(stop_condition(quantity))
-    except NotRegenerative:
-        return True
-    return False
+    choice, measures = (
+        Choice(model),
+        map(Binder(model.values), named(names, model.symbolic).values()),
+    )
+    return any(choice.classify(measure)[0] == "simulation" for measure in measures)

@@ -11,11 +11,12 @@ import numpy as np
 
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Integers
+from sojourn.compiler.regeneration.classification import widest
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.measure_names import Names
 from sojourn.runtime.results.studies import Failure, Sweep, SweepInterrupted
 from sojourn.runtime.studies.factors import descriptions, factors_of, spoken_point, with_time
-from sojourn.runtime.studies.point_solver import Answers, PointSolver, widest
+from sojourn.runtime.studies.point_solver import Answers, PointSolver
 from sojourn.runtime.studies.request import StudyRequest, named
 
 _MOST_NOTES = 12

@@ -16,11 +16,14 @@ from sojourn.compiler.expressions.expr import (
     variable,
     walk,
 )
-from sojourn.compiler.expressions.quantities import TIMED, changes_of, quantities_of
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.expressions.quantities import changes_of, quantities_of, require, untimed
 from sojourn.compiler.program import Program
 
 Terms = dict[Expr, Expr]
 """The factor of each quantity in a sum; `ONE` stands for the constant term."""
+
+_KINDS = ("average", "frequency", "time_to", "avoids", "reaches")
 
 
 class Rewards:
@@ -54,7 +57,7 @@ class Rewards:
         if not terms or len(ways) > 1:
             return None
         way, time = ways.pop() if ways else ("", ONE)
-        terms = {q.args[1] if q.op in TIMED else q: factor for q, factor in terms.items()}
+        terms = {untimed(q): factor for q, factor in terms.items()}
         if any(q.op not in ("average", "frequency", "constant") for q in terms):
             return None
         if way == "total" and ONE in terms:
@@ -62,6 +65,7 @@ class Rewards:
         return self._structure(self._names[name], terms, way, time)
 
     def _quantity(self, quantity: Expr, measure: str, name: str | None) -> str:
+        require(quantity, "PRISM", _KINDS, _KINDS)
         way, time, inner = "", ONE, quantity
         if quantity.op in TIMED:
             way, (time, inner) = quantity.op, quantity.args

@@ -13,7 +13,7 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import ONE, Expr
-from sojourn.compiler.expressions.quantities import changes_of
+from sojourn.compiler.expressions.quantities import changes_of, untimed
 from sojourn.compiler.laws import Law
 from sojourn.compiler.statespace.dynamics import Dynamics
 from sojourn.runtime.simulation.engine.bytecode import OPERATION, Bytecode
@@ -99,7 +99,7 @@ class EncodedModel:
         self.machine = self._assemble(tabulated)
 
     def _watch(self, quantity: Expr) -> None:
-        inner = quantity.args[1] if quantity.op in ("at", "total") else quantity
+        inner = untimed(quantity)
         for expression in inner.args:
             self.watched.setdefault(expression, len(self.watched))
         if inner.op == "frequency":

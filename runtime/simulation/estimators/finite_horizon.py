@@ -16,7 +16,7 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import Expr, T
-from sojourn.compiler.expressions.quantities import FIRST_PASSAGE
+from sojourn.compiler.expressions.kinds import FIRST_PASSAGE
 from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
 from sojourn.dsl.wording import listing
 from sojourn.runtime.simulation.engine.encoding import FIXED, RATE, SAMPLED

@@ -10,13 +10,14 @@ import numpy as np
 
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.progress import task
+from sojourn.compiler.regeneration.classification import widest
 from sojourn.dsl.diagnostics import ModelError, SojournError
+from sojourn.runtime.results.notes import as_note
 from sojourn.runtime.results.studies import Boundary, Comparison, Stretch
 from sojourn.runtime.studies.bounds import Interval, intervals_of
 from sojourn.runtime.studies.comparison.crossings import Scan, scan
 from sojourn.runtime.studies.comparison.difference import Gap, Side
 from sojourn.runtime.studies.factors import descriptions, factors_of, has_parameter, with_time
-from sojourn.runtime.studies.point_solver import widest
 
 _MOST_NOTES = 6
 _MOST_NAMED = 3
@@ -54,7 +55,7 @@ def compare(
         """A comparison, and how many like it a boundary can afford."""
         difference = Gap(sides, float(level or 0), held, inner)
         found = scan(difference, inner)
-        notes = [note for side in sides for note in list(side.solver.reasons)[:1]]
+        notes: list[str] = [note for side in sides for note in list(side.solver.reasons)[:1]]
         notes += [*_doubts(found, inner), *found.notes]
         crossings = sorted(found.crossings + found.touches * (level is not None))
         if level is None and not inner.whole and not held:
@@ -86,10 +87,10 @@ def compare(
         with task("comparing"):
             return along({})[0]
     slices = _slices(outer[0], along)
-    notes = [note for side in sides for note in list(side.solver.reasons)[:1]]
+    notes: list[str] = [note for side in sides for note in list(side.solver.reasons)[:1]]
     # What is unresolved comes first, so that it is never cut off.
     for value, comparison in sorted(slices.items(), key=lambda item: not item[1].unresolved):
-        own = (note for note in comparison.notes if not note.startswith("simulated,"))
+        own = (note for note in comparison.notes if as_note(note).kind != "simulated")
         notes += [f"with {outer[0].name} = {value:.9g}, {note}" for note in own]
     return Boundary(
         **common(),

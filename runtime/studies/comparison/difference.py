@@ -11,14 +11,15 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import from_float
 from sojourn.compiler.expressions.expr import PARAMETER, TIME, Binder, T, parameter, substitute
-from sojourn.compiler.expressions.quantities import TIMED, quantities_of
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.expressions.quantities import quantities_of
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import EPSILON, Floats
 from sojourn.compiler.program import Measure
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.batch.parameter_values import Varying
-from sojourn.runtime.curve_solver import curve
+from sojourn.runtime.solver import curve
 from sojourn.runtime.studies import factors
 from sojourn.runtime.studies.bounds import Interval
 from sojourn.runtime.studies.breaks import Breaks, breaks_along, fixed_times

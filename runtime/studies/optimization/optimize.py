@@ -12,6 +12,7 @@ from sojourn.compiler.extra_statements import constrained
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import EPSILON, Floats
 from sojourn.compiler.progress import task
+from sojourn.compiler.regeneration.classification import widest
 from sojourn.dsl.diagnostics import SojournError, SolveError
 from sojourn.dsl.wording import listing
 from sojourn.runtime.results.studies import Optimum
@@ -20,7 +21,7 @@ from sojourn.runtime.studies.factors import descriptions, factors_of, spoken_poi
 from sojourn.runtime.studies.optimization.multistart import descend, search
 from sojourn.runtime.studies.optimization.objective import Evaluations, Objective
 from sojourn.runtime.studies.optimization.profiles import Profile, profile
-from sojourn.runtime.studies.point_solver import PointSolver, widest
+from sojourn.runtime.studies.point_solver import PointSolver
 from sojourn.runtime.studies.request import StudyRequest, named, needs_simulation, with_opposites
 
 _MOST_RESTARTS = 3
@@ -178,7 +179,7 @@ def _confirmed(objective: Objective, point: Floats) -> tuple[Evaluations, list[s
     if found.failures:
         raise SolveError(f"at {spoken_point(_by_name(objective, point))}: {found.failures[0]}")
     evaluations = objective.evaluations(found.values, found.errors)
-    notes = list(found.notes)
+    notes: list[str] = list(found.notes)
     if objective.solver.is_simulated:
         notes.append(f"the value comes from a new simulation of the best point, with seed {seed}")
         spread = evaluations.margin_errors[:, 0]

@@ -17,7 +17,8 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import Number, to_float
 from sojourn.compiler.expressions.expr import PARAMETER, QUANTITIES, QUANTITY, Binder, Expr, walk
-from sojourn.compiler.expressions.quantities import TIMED, quantities_of
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.expressions.quantities import quantities_of, stop_condition
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.dsl.diagnostics import SojournError
@@ -28,7 +29,6 @@ from sojourn.runtime.batch.edge_weights import Rates
 from sojourn.runtime.batch.parameter_values import Values, Varying, parts_of
 from sojourn.runtime.batch.plan import own_process, small_forms
 from sojourn.runtime.batch.planned_gth import total
-from sojourn.runtime.exact import stop_condition
 
 _SPARE_DIGITS = 330
 """Beyond those of the step: enough to see any elasticity that a float can hold."""

@@ -1,0 +1,103 @@
+"""Gives each measure to the first method that applies to it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.diagnostics import Inapplicable, SojournError
+from sojourn.dsl.wording import did_you_mean, listing
+from sojourn.runtime.exact import Exact
+from sojourn.runtime.method import Method, Solution
+from sojourn.runtime.results.notes import Note
+from sojourn.runtime.simulation import OPTIONS, Simulator
+
+
+def check_options(method: str, simulation: Mapping[str, Any]) -> None:
+    if method not in ("auto", "exact", "simulate"):
+        raise SojournError(f"unknown method '{method}'", "choose auto, exact or simulate")
+    for name in simulation.keys() - OPTIONS:
+        hint = did_you_mean(name, OPTIONS, "to set a parameter, use with_params")
+        raise SojournError(f"unknown option '{name}'", hint)
+    if method == "exact" and simulation.get("laws"):
+        raise Inapplicable(
+            "a law is given from Python, so it must be simulated", "leave out the method"
+        )
+
+
+class Choice:
+    def __init__(self, model: CompiledModel, method: str = "auto", **simulation: Any) -> None:
+        check_options(method, simulation)
+        # The best comes first. All but the last draw no random numbers.
+        methods: list[Method] = [Exact(model), Simulator(model, simulation)]
+        self._reason = None
+        if method == "auto" and simulation.get("laws"):
+            method, self._reason = "simulate", "a law is given from Python"
+        self._methods = {"auto": methods, "exact": methods[:-1], "simulate": methods[-1:]}[method]
+
+    def classify(self, measure: Expr) -> tuple[str, str | None]:
+        """How a measure will be found, and why a better method does not apply."""
+        reason = self._reason
+        for method in self._methods[:-1]:
+            try:
+                return method.classify(measure), reason
+            except Inapplicable as refusal:
+                reason = refusal.reason
+        return self._methods[-1].classify(measure), reason
+
+    def solve(self, measures: Mapping[str, Expr], times: Floats | None = None) -> Solution:
+        """If something had to be simulated, the first note says why."""
+        parts: list[Solution] = []
+        left, reason = dict(measures), self._reason
+        for method in self._methods[:-1]:
+            refusals: dict[str, Inapplicable] = {}
+            parts += _where_possible(method, left, times, refusals)
+            left = {name: left[name] for name in left if name in refusals}
+            reason = next((refusals[name].reason for name in left), None)
+        if left:
+            parts.append(_solved(self._methods[-1], left, times))
+        notes = [note for part in parts for note in part.notes]
+        if reason and parts[-1].seed is not None:
+            if computed := [name for name in measures if name not in left]:
+                notes.insert(0, Note(f"no simulation was needed for {listing(computed, most=30)}"))
+            notes.insert(0, Note(f"simulated, because {reason}", "simulated", reason))
+        owners = {name: next(part for part in parts if name in part.values) for name in measures}
+        return replace(
+            parts[-1],
+            values={name: part.values[name] for name, part in owners.items()},
+            errors={name: part.errors[name] for name, part in owners.items()},
+            methods={name: part.methods[name] for name, part in owners.items()},
+            notes=tuple(dict.fromkeys(notes)),
+            states=parts[0].states,
+        )
+
+
+def _solved(method: Method, measures: Mapping[str, Expr], times: Floats | None) -> Solution:
+    methods = {name: method.classify(measure) for name, measure in measures.items()}
+    return replace(method.solve(measures, times), methods=methods)
+
+
+def _where_possible(
+    method: Method,
+    measures: Mapping[str, Expr],
+    times: Floats | None,
+    refusals: dict[str, Inapplicable],
+) -> Iterator[Solution]:
+    for name, measure in measures.items():
+        try:
+            method.classify(measure)
+        except Inapplicable as refusal:
+            refusals[name] = refusal
+    taken = {name: measure for name, measure in measures.items() if name not in refusals}
+    try:
+        if taken:
+            yield _solved(method, taken, times)
+    except Inapplicable as refusal:
+        # It gave up on the way, perhaps for the sake of one measure alone.
+        if len(taken) == 1:
+            refusals.update(dict.fromkeys(taken, refusal))
+            return
+        for name, measure in taken.items():
+            yield from _where_possible(method, {name: measure}, times, refusals)

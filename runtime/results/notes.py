@@ -1,0 +1,56 @@
+"""What a reader of the numbers should know."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Literal, Self
+
+import numpy as np
+
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.quantities import quantities_of
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.wording import listing
+from sojourn.runtime.results.estimate import Estimate
+
+Kind = Literal["simulated", "stopped", "budget", "unknown", "undefined", "remark"]
+
+
+class Note(str):
+    """A line of text. Code reads its fields, so that the wording is free to change."""
+
+    kind: Kind
+    reason: str
+    hint: str
+
+    def __new__(cls, text: str, kind: Kind = "remark", reason: str = "", hint: str = "") -> Self:
+        note = super().__new__(cls, f"{text}; {hint}" if hint else text)
+        note.kind, note.reason, note.hint = kind, reason or text, hint
+        return note
+
+
+def as_note(text: str) -> Note:
+    return text if isinstance(text, Note) else Note(text)
+
+
+def undefined(names: Iterable[str]) -> Note:
+    return Note(f"no value exists for {listing(names)}, as none does for 0 / 0", "undefined")
+
+
+def notes_on(
+    measures: Mapping[str, Expr], known: Mapping[Expr, Estimate], errors: Mapping[str, Floats]
+) -> Iterator[Note]:
+    """What their quantities say of some measures, and why arithmetic left any of them open."""
+    unknown: dict[str, list[str]] = {}
+    for name, measure in measures.items():
+        parts = [known[quantity] for quantity in quantities_of([measure])]
+        subject = name if measure in known else f"a part of {name}"
+        yield from (Note(f"{subject} {part.note}") for part in parts if part.note)
+        if np.isinf(errors[name]).any() and not any(np.isinf(part.error).any() for part in parts):
+            unknown.setdefault(_why_unknown(parts), []).append(name)
+    for why, names in unknown.items():
+        yield Note(f"nothing is known of {listing(names)}: {why}", "unknown", why)
+
+
+def _why_unknown(parts: Iterable[Estimate]) -> str:
+    if any(np.any((np.abs(part.value) < part.error) & (part.error < 1e-280)) for part in parts):
+        return "a part is lost to underflow, as floating point holds nothing below about 1e-300"
+    return "within the errors of its parts, it may be infinite or undefined"
