@@ -2,6 +2,8 @@
 
 import math
 
+from sojourn.compiler.numerics.arrays import UNDERFLOW
+
 _MOST_DIGITS = 12
 
 
@@ -19,7 +21,7 @@ def error_text(error: float) -> str:
     """An error, rounded up to two digits."""
     if not math.isfinite(error):
         return "" if math.isnan(error) else "unknown"
-    if error < 1e-300:
+    if error < UNDERFLOW:
         return "1e-300" if error else "0"
     unit = 10.0 ** (_exponent(error) - 1)
     return f"{math.ceil(error / unit - 1e-9) * unit:.2g}"

@@ -12,7 +12,7 @@ from scipy import sparse
 from sojourn.compiler.kernel.by_uniformisation import Uniformised
 from sojourn.compiler.kernel.race import atoms, densities, horizon, race
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import EPSILON, Floats, Integers
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats, Integers
 from sojourn.compiler.numerics.expm import Propagator, with_sink
 from sojourn.compiler.numerics.matrix_polynomials import Polynomials
 from sojourn.compiler.numerics.poisson import poisson
@@ -81,7 +81,7 @@ def _squares(matrix: Floats) -> Iterator[Floats]:
 
 def _rounding(value: Floats, total: Floats, octaves: int) -> Floats:
     """An entry that has decayed to exp(-x) has the rounding of its rates multiplied by x."""
-    decay = np.log(total + 1e-300) - np.log(value + 1e-300)
+    decay = np.log(total + UNDERFLOW) - np.log(value + UNDERFLOW)
     return np.asarray(EPSILON * (32 + 2 * octaves) * (1 + np.abs(decay)) * value)
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from sojourn.compiler.kernel.race import race
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.compiler.numerics.poisson import poisson, reach
 
 
@@ -28,7 +28,7 @@ class Uniformised:
         step.data /= speed
         return cls(step, speed)
 
-    def steps_until(self, time: float, level: float = 1e-300) -> int:
+    def steps_until(self, time: float, level: float = UNDERFLOW) -> int:
         """A count of steps that is passed by that time with no more than this probability."""
         mean = min(self.speed * time, 1e15)
         counts = np.linspace(mean, reach(mean, np.sqrt(-2 * np.log(level))), 256).round() + 1

@@ -12,14 +12,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.compiler.numerics.quadrature import integrate, panel_edges
 from sojourn.dsl.diagnostics import SolveError
 
 _LOST_MASS = 1e-7
 
 
-def horizon(laws: Sequence[Law], level: float = 1e-300) -> float:
+def horizon(laws: Sequence[Law], level: float = UNDERFLOW) -> float:
     """A time that the race outlasts with no more than this probability."""
     with np.errstate(over="ignore"):
         ends = [
@@ -67,7 +67,7 @@ def race(
     error = np.zeros_like(value)
     high = horizon(laws)
     if high > 0:
-        low = first_time(laws, min(high, 1 / max(speed, 1e-300)))
+        low = first_time(laws, min(high, 1 / max(speed, UNDERFLOW)))
         edges = panel_edges(low, high, np.concatenate([marks, *(law.landmarks for law in laws)]))
         value, error = integrate(lambda t: (densities(laws, t), with_mass(t)), edges)
         early, doubt = head(laws, low)

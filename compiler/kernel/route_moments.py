@@ -17,7 +17,7 @@ from sojourn.compiler.kernel.race import horizon
 from sojourn.compiler.kernel.routes import Hop, Route, Routes
 from sojourn.compiler.kernel.subordinated import subordinated
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import EPSILON, Floats, Integers, groups
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats, Integers, groups
 from sojourn.compiler.progress import task
 from sojourn.compiler.regeneration.process import Process
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
@@ -112,7 +112,7 @@ def _fold(rows: dict[int, dict[tuple[int, Route], Passage]], entry: int) -> None
     row = rows.pop(entry)
     loop = row.pop((entry, ()), Passage())
     leaving = sum((way.chance for way in row.values()), Amount())
-    if leaving.value < 1e-300:
+    if leaving.value < UNDERFLOW:
         raise SolveError(
             "the way out of the states flagged nonregenerative has a probability below 1e-300",
             "remove the flag from one of them",

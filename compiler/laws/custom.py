@@ -7,11 +7,11 @@ from sojourn.compiler.expressions.expr import Expr, T, walk
 from sojourn.compiler.laws.base import Arguments, BadLaw, Law, first_time
 from sojourn.compiler.laws.custom_breaks import BESIDE, MOST_BREAKS, breaks_of, tidy
 from sojourn.compiler.laws.custom_tails import overflows, read, read_exactly
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, UNDERFLOW, Floats
 from sojourn.compiler.numerics.quadrature import gauss_rule, integrate, panel_edges
 
 _SLACK = 1e-12
-_TINY = 1e-300
+_TINY = UNDERFLOW
 _FADED = 1e-30
 """A tail so far out that a sound formula may overflow beyond it."""
 _MOST_NODES = 1000
@@ -227,7 +227,7 @@ class Custom(Law):
         """The mean, in two ways that must agree."""
         end = self.support[1]
         marks = [early, *self.corners, end]
-        low = max(1e-18 * min((mark for mark in marks if mark > 1e-280), default=0), _TINY)
+        low = max(1e-18 * min((mark for mark in marks if mark > NEAR_UNDERFLOW), default=0), _TINY)
         with np.errstate(over="ignore", invalid="ignore"):
             peaks = self._peaks(panel_edges(low, end, self.landmarks))
         self.landmarks = np.append(self.landmarks, peaks)

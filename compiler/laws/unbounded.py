@@ -8,7 +8,7 @@ import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr, constant, make
 from sojourn.compiler.laws.base import Arguments, Law
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
 from sojourn.compiler.numerics.quadrature import gauss_rule
 
 
@@ -74,7 +74,7 @@ class Lognormal(Law):
     def __init__(self, mu: float, sigma: float) -> None:
         self.sigma, self.median = sigma, math.exp(mu)
         self.mean = math.exp(mu + sigma**2 / 2)
-        if not (self.median > 1e-300 and sigma > 1e-150):
+        if not (self.median > UNDERFLOW and sigma > 1e-150):
             raise ArithmeticError
 
     @staticmethod

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import LEAST_FLOAT, Floats
 from sojourn.dsl.diagnostics import SolveError
 
 _SMALL = 32
@@ -81,7 +81,7 @@ def _substitute(rates: Floats, out: Floats, speed: Floats) -> Floats:
         # With no way back in sight, what went before is negligible, unless the way in is as faint.
         if out[k] < _FAINT and top - exponent[:k].max() < -800:
             raise underflow()
-        leaving, shift = np.frexp(max(out[k], 5e-324))
+        leaving, shift = np.frexp(max(out[k], LEAST_FLOAT))
         mantissa[k], more = np.frexp(np.ldexp(terms, powers - top).sum() / leaving)
         exponent[k] = top - shift + more
     scale, shift = np.frexp(speed)

@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
 
 Integrand = Callable[[Floats], tuple[Floats, Floats]]
 """From n times to weights (n, c) and values (n, m). Each product of the two is integrated."""
@@ -18,7 +18,7 @@ _ORDERS = (14, 21)
 _WIDEST_PANEL = 12.0
 _MOST_ROUNDS = 48
 _MOST_OPEN_PANELS = 300
-_NEGLIGIBLE = 1e-300
+_NEGLIGIBLE = UNDERFLOW
 
 
 def panel_edges(low: float, high: float, marks: Iterable[float]) -> Floats:

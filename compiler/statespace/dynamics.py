@@ -14,7 +14,7 @@ from sojourn.compiler.expressions.arithmetic import spoken
 from sojourn.compiler.expressions.evaluation import Evaluator
 from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, constant, walk
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import Floats, Integers
+from sojourn.compiler.numerics.arrays import LEAST_FLOAT, Floats, Integers
 from sojourn.compiler.program import Branch, Program, Rule, Variable
 from sojourn.compiler.rule_faults import (
     SUM_SLACK,
@@ -113,7 +113,7 @@ class Dynamics:
                 taken, weight = rows, speed
                 if chance is not None:
                     taken = rows[chance > 0]
-                    weight = np.maximum((speed * chance)[chance > 0], 5e-324)
+                    weight = np.maximum((speed * chance)[chance > 0], LEAST_FLOAT)
                 if len(taken):
                     targets = states.targets(rule, rule.branches[offset], taken)
                     yield Move(first + offset, taken, weight, targets)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import ONE, ZERO
+from sojourn.compiler.numerics.arrays import LEAST_FLOAT
 from sojourn.compiler.progress import task
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.compiler.statespace.dynamics import Dynamics
@@ -50,7 +51,7 @@ def _listed(dynamics: Dynamics) -> Chain:
         rate, chance = (dynamics.rates[index] or ONE).value, branch.probability.value
         if rate and chance:
             ends.append((program.rules[index].source, int(branch.updates[0][1].value), arc))
-            weights.append(max(to_float(rate) * to_float(chance), 5e-324))
+            weights.append(max(to_float(rate) * to_float(chance), LEAST_FLOAT))
     source, target, arcs = np.array(ends, dtype=np.int32).reshape(-1, 3).T
     codes, initial = np.arange(len(program.states)), program.variables[0].initial
     return Chain(dynamics, codes, initial, source, target, np.array(weights), arcs)

@@ -9,7 +9,7 @@ import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.kernel.integrated import rewards
-from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers, groups
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Booleans, Floats, Integers, groups
 from sojourn.compiler.numerics.digraphs import closed_classes
 from sojourn.compiler.numerics.gth import underflow
 from sojourn.compiler.regeneration.process import Process
@@ -35,8 +35,8 @@ class Averages:
         reward = rewards(self.process, quantity)
         value = float((reward * self.value).sum())
         error = float((np.abs(reward) * (self.error + 4 * EPSILON * self.value)).sum())
-        if abs(value) < 1e-300 and reward[self.value + self.error > 0].any():
-            error = max(error, 1e-300)
+        if abs(value) < UNDERFLOW and reward[self.value + self.error > 0].any():
+            error = max(error, UNDERFLOW)
         if quantity.op == "average" and 0 <= reward.min() <= reward.max() <= 1:
             value = min(value, 1.0)
         return Estimate(value, error)
@@ -48,7 +48,7 @@ def long_run(process: Process) -> Averages:
     value, error = with_kernel_error(process, lambda embedded: _solve(embedded, classes))
     recurrent = np.append(classes >= 0, np.repeat(classes >= 0, np.diff(process.first_slot)))
     # Zero here is an underflow, not an impossibility.
-    error[recurrent & (value < 1e-300)] += 1e-300 / chain.size
+    error[recurrent & (value < UNDERFLOW)] += UNDERFLOW / chain.size
     return Averages(process, value, error, _notes(chain, classes))
 
 
@@ -95,7 +95,7 @@ def _absorption(
         _sums(classes[closed], embedded.onward(visits)[closed])
         for visits in embedded.restarted(inside)
     )
-    if not flow.sum() > 1e-300:
+    if not flow.sum() > UNDERFLOW:
         raise underflow()
     return flow / flow.sum(), (error + flow / flow.sum() * error.sum()) / flow.sum()
 

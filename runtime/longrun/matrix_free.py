@@ -14,7 +14,14 @@ from sojourn.compiler.kernel.by_uniformisation import Uniformised, weights, weig
 from sojourn.compiler.kernel.integrated import endings, regime_chains
 from sojourn.compiler.kernel.race import horizon
 from sojourn.compiler.kernel.subordinated import MOST_SECONDS, kernel_too_large
-from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers
+from sojourn.compiler.numerics.arrays import (
+    EPSILON,
+    NEAR_UNDERFLOW,
+    UNDERFLOW,
+    Booleans,
+    Floats,
+    Integers,
+)
 from sojourn.compiler.numerics.digraphs import depth
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.stationary.choice import TOLERABLE, shares, unsolved
@@ -82,7 +89,7 @@ class MatrixFree:
         self._speed = np.where(plain, self._endings.sum(axis=1)[self.entries], 1.0)
         self._passes = 150 + 4 * depth(chain.graph, chain.initial, chain.size)
         self._level = np.inf
-        self._is_short = self._seconds(1e-300) < 10 * self._seconds(_FIRST_LEVEL)
+        self._is_short = self._seconds(UNDERFLOW) < 10 * self._seconds(_FIRST_LEVEL)
         self.seconds = self._seconds(_FIRST_LEVEL)
         """Roughly what a solution takes."""
 
@@ -99,7 +106,7 @@ class MatrixFree:
 
     def spread(self, weights: Floats, how: str = "whole") -> Floats:
         # A short series, as a fixed time gives, is not worth cutting.
-        self._lengthen(1e-300 if self._is_short else _FIRST_LEVEL)
+        self._lengthen(UNDERFLOW if self._is_short else _FIRST_LEVEL)
         amounts = np.zeros(self._endings.shape[0])
         amounts[self.entries] = weights
         found = [regime.amounts(amounts[regime.states], how) for regime in self._regimes]
@@ -129,13 +136,15 @@ class MatrixFree:
             flows, errors = found
             # A flow that the missing steps could disturb asks for more of them.
             least = self._least(members, flows)
-            if self._level <= max(1e-14 * least, 1e-300):
+            if self._level <= max(1e-14 * least, UNDERFLOW):
                 break
-            self._lengthen(max(1e-25 * least, 1e-300))
+            self._lengthen(max(1e-25 * least, UNDERFLOW))
         weights = np.zeros(len(self.entries))
         weights[members] = flows / speed
         amounts = self.spread(weights)
-        doubt = float((self.spread(weights, "errors") / (amounts + 1e-280 * amounts.max())).max())
+        doubt = float(
+            (self.spread(weights, "errors") / (amounts + NEAR_UNDERFLOW * amounts.max())).max()
+        )
         doubt += self._level / max(least, 1e-284)
         # The bound is in proportion to the imbalance, to which the error of the series adds.
         errors = errors * (1 + doubt / (EPSILON * equations.rounding)) + doubt * flows

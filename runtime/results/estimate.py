@@ -12,7 +12,7 @@ from sojourn.compiler.expressions.arithmetic import from_float
 from sojourn.compiler.expressions.derivatives import derivative
 from sojourn.compiler.expressions.expr import QUANTITIES, Expr, parameter, substitute, walk
 from sojourn.compiler.expressions.quantities import complement, quantities_of
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, LEAST_FLOAT, Floats
 
 _MOST_GROWTH = 1000
 """A relative error this many times that of the quantities shows that digits have cancelled."""
@@ -133,7 +133,7 @@ def _in_balls(measure: Expr, point: Mapping[Expr, list[float]]) -> tuple[float, 
         )
         bounds = [abs(ball - value).upper() for ball in (whole, centre + sum(moves))]
         error = min(bound for bound in bounds if bound.is_finite())
-        return value, max(float(error), 5e-324) if error > 0 else 0.0
+        return value, max(float(error), LEAST_FLOAT) if error > 0 else 0.0
 
 
 _slope = lru_cache(maxsize=64)(derivative)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.expressions.quantities import quantities_of
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, Floats
 from sojourn.dsl.wording import listing
 from sojourn.runtime.results.estimate import Estimate
 
@@ -51,6 +51,8 @@ def notes_on(
 
 
 def _why_unknown(parts: Iterable[Estimate]) -> str:
-    if any(np.any((np.abs(part.value) < part.error) & (part.error < 1e-280)) for part in parts):
+    if any(
+        np.any((np.abs(part.value) < part.error) & (part.error < NEAR_UNDERFLOW)) for part in parts
+    ):
         return "a part is lost to underflow, as floating point holds nothing below about 1e-300"
     return "within the errors of its parts, it may be infinite or undefined"

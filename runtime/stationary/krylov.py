@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, NEAR_UNDERFLOW, Floats
 from sojourn.compiler.progress import task
 from sojourn.runtime.stationary.gauss_seidel import FLOOR, SCALE
 
@@ -38,7 +38,7 @@ class Equations(Protocol):
 
 def relative(flows: Floats, errors: Floats) -> float:
     """The largest relative error among the flows that are clear of underflow."""
-    return float((errors / (flows + 1e-280 * flows.max())).max())
+    return float((errors / (flows + NEAR_UNDERFLOW * flows.max())).max())
 
 
 def by_iteration(

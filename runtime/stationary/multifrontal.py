@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
+from sojourn.compiler.numerics.arrays import LEAST_FLOAT, NEAR_UNDERFLOW, Booleans, Floats, Integers
 from sojourn.compiler.numerics.csr import without_diagonal
 from sojourn.compiler.numerics.gth import eliminate, fundamental, underflow
 from sojourn.compiler.progress import Advance, task
@@ -123,7 +123,9 @@ def _pivots(rates: Floats, held: Integers, count: int) -> tuple[int, Floats]:
     The bottom of a deep well is moved behind them: flows found from its rim would overflow.
     """
     for delays_left in range(16, -1, -1):
-        visits = fundamental(rates[:count, :count], rates[:count, count:].sum(axis=1) + 1e-280)
+        visits = fundamental(
+            rates[:count, :count], rates[:count, count:].sum(axis=1) + NEAR_UNDERFLOW
+        )
         most = visits.diagonal().max(initial=0)
         if most < (_DEEP if delays_left else 1e250):
             return count, visits
@@ -142,7 +144,7 @@ def _substitute(
     if (out < 1e-290).sum() > 1:
         raise underflow()
     # The heaviest state needs no way out, but `eliminate` wants one.
-    rates[out == 0, out.argmax()] = 5e-324
+    rates[out == 0, out.argmax()] = LEAST_FLOAT
     flows = np.zeros((2, size))
     flows[0, last] = vector = eliminate(rates)
     flows[1, last] = _LOST * (1 - vector) / np.maximum(out, _LOST)

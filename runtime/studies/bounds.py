@@ -10,7 +10,7 @@ import numpy as np
 
 from sojourn.compiler.binding.overrides import find_name
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.studies.factors import Factor, is_whole
 
@@ -51,7 +51,7 @@ class Interval:
         top = max(abs(self.low), abs(self.high))
         bottom = min(abs(self.low), abs(self.high))
         if self.low <= 0 <= self.high:
-            bottom = max(min(top, 1) * 10.0**-decades, 1e-300)
+            bottom = max(min(top, 1) * 10.0**-decades, UNDERFLOW)
             points.append(np.zeros(1))
         if top > 4 * bottom:
             span = math.log10(top) - math.log10(bottom)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.runtime.transient.problem import TransientProblem
 from sojourn.runtime.transient.uniformisation import uniformise, uniformised
 
@@ -56,9 +56,9 @@ def _by_squaring(problem: TransientProblem, step: Any, speed: float) -> tuple[Fl
     value, magnitude = np.split(found, 2, axis=1)
     # A value that has decayed to exp(-x) has its rate's rounding error multiplied by x.
     largest = np.abs(problem.rewards).max(axis=0) * problem.spans()
-    decay = np.log(np.maximum(largest, 1e-300)) - np.log(np.maximum(magnitude, 1e-300))
+    decay = np.log(np.maximum(largest, UNDERFLOW)) - np.log(np.maximum(magnitude, UNDERFLOW))
     error = EPSILON * (32 + 4 * len(levels) + size / 4) * (1 + np.abs(decay)) * magnitude
-    return value, error + 1e-300 * (magnitude < 1e-290) * (largest > 0) * (times[:, None] > 0)
+    return value, error + UNDERFLOW * (magnitude < 1e-290) * (largest > 0) * (times[:, None] > 0)
 
 
 def _short(

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler import progress
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.compiler.numerics.csr import without_diagonal
 from sojourn.compiler.numerics.poisson import poisson, reach
 from sojourn.compiler.statespace.chain import Chain
@@ -97,15 +97,15 @@ class _Walk:
             self.extend(count, advance)
             value, total = self._mix(means[:, 0])
             size = np.abs(
-                np.where(self._problem.summed, total / np.maximum(times, 1e-300)[:, None], value)
+                np.where(self._problem.summed, total / np.maximum(times, UNDERFLOW)[:, None], value)
             )
             # A value that is still zero may lie farther than the steps have gone.
-            allowed = np.where(size > 0, np.maximum(_TAIL * size, 1e-300), np.nan)
+            allowed = np.where(size > 0, np.maximum(_TAIL * size, UNDERFLOW), np.nan)
             start = count = len(self._gains)
             while (gammainc(count, means) * largest > allowed).any():
                 count += 1 + count // 50
             tail = gammainc(start, means) * largest
-            if (tail[size == 0] > 1e-300).any():
+            if (tail[size == 0] > UNDERFLOW).any():
                 count = max(count, start + 1 + start // 4)
             if count == start:
                 rounding = EPSILON * (32 + start)
@@ -142,7 +142,10 @@ class _Walk:
             return self._decaying()
         limit, sizes = self._limit, np.abs(self._rewards)
         gap = np.maximum(np.abs(self._vector - limit.value) - limit.error, 0)
-        if gap.sum() > _SETTLED or (sizes @ gap > _SETTLED * (sizes @ limit.value) + 1e-300).any():
+        if (
+            gap.sum() > _SETTLED
+            or (sizes @ gap > _SETTLED * (sizes @ limit.value) + UNDERFLOW).any()
+        ):
             return None
         steady = self._rewards @ limit.value
         return lambda value, total, delays: (steady + 0 * delays, total + steady * delays)
@@ -151,7 +154,7 @@ class _Walk:
         """What is not stopped keeps its shape and decays at one rate, if the mean time says so."""
         stopped, chain = self._process.stopped, self._process.chain
         alive = np.where(stopped, 0, self._vector)
-        if alive.sum() < 1e-300:
+        if alive.sum() < UNDERFLOW:
             return lambda value, total, delays: (value + 0 * delays, total + value * delays)
         into = stopped[chain.target]
         rate = alive[chain.source[into]] @ chain.weight[into] / alive.sum()
@@ -190,7 +193,7 @@ class _Walk:
             return np.asarray(
                 2 * _SETTLED * size
                 + sizes @ (self._limit.error + _SETTLED * self._limit.value) * spans
-                + 1e-300
+                + UNDERFLOW
             )
-        decay = np.abs(np.log(np.maximum(size / np.maximum(spans, 1e-300), 1e-300)))
-        return np.asarray(2 * _SETTLED * size * (1 + decay) + 1e-300)
+        decay = np.abs(np.log(np.maximum(size / np.maximum(spans, UNDERFLOW), UNDERFLOW)))
+        return np.asarray(2 * _SETTLED * size * (1 + decay) + UNDERFLOW)

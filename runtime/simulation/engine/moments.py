@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import Booleans, Floats
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Booleans, Floats
 
 FEW = 10
 UNSEEN = -np.log(0.025)
@@ -32,7 +32,7 @@ class Moments:
         """From an array by time, quantity and run."""
         mean = values.mean(axis=2)
         least, most = values.min(axis=2), values.max(axis=2)
-        unit = np.maximum(np.maximum(-least, most), 1e-300)
+        unit = np.maximum(np.maximum(-least, most), UNDERFLOW)
         gaps = values - mean[..., None]
         gaps *= 1 / unit[..., None]
         # Not BLAS, whose rounding may change with the number of its threads.
@@ -80,12 +80,12 @@ class Moments:
     @property
     def _jump(self) -> Floats:
         """How fast the variance grows with the mean: the size of a rare event."""
-        return np.where(self.alike, 0, np.abs(self.cubes) / (self._squares + 1e-300))
+        return np.where(self.alike, 0, np.abs(self.cubes) / (self._squares + UNDERFLOW))
 
     @property
     def witnesses(self) -> Floats:
         """About how many runs carry the variance; k, if k runs saw a rare event."""
-        return np.asarray(self._squares / (self._jump**2 + 1e-300))
+        return np.asarray(self._squares / (self._jump**2 + UNDERFLOW))
 
     @property
     def rough(self) -> Booleans:

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import Floats, Integers
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats, Integers
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.runtime.simulation.engine.jit import inlined
 
 _OCTAVES = 48
 LEAST = 0.5 ** (_OCTAVES + 1)
 """Tails are read down to this probability."""
-SHORTEST = 1e-300
+SHORTEST = UNDERFLOW
 """A duration that has underflowed still takes time."""
 
 _SHIFT = 50

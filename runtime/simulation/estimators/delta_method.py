@@ -12,7 +12,7 @@ import numpy as np
 from sojourn.compiler.expressions.evaluation import Evaluator
 from sojourn.compiler.expressions.expr import QUANTITIES, Expr, T, walk
 from sojourn.compiler.expressions.quantities import quantities_of
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
 from sojourn.runtime.results.estimate import Estimate, combine
 
 
@@ -90,7 +90,7 @@ def interval(
     value, changes = sides(*({quantity: found.spread} for quantity, found in used.items()))
     alone = dict(zip(used, changes, strict=True))
     # Only the ratios of the slopes matter, and their squares must stay in range.
-    unit = sum(np.abs(up - down) for up, down in alone.values()) + 1e-300
+    unit = sum(np.abs(up - down) for up, down in alone.values()) + UNDERFLOW
     slopes = {quantity: (up - down) / unit for quantity, (up, down) in alone.items()}
     pulls = dict(slopes)
     for group, matrix in correlations:

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler.expressions.expr import STATE, Expr, truth
-from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Booleans, Floats, Integers
 from sojourn.compiler.numerics.digraphs import closed_classes, components, reachable
 from sojourn.dsl.diagnostics import ModelError, fault
 from sojourn.dsl.wording import listing
@@ -155,7 +155,7 @@ class PartialGraph:
     def flow(self, frequency: Expr, only_rough: bool = False) -> Floats:
         """Roughly how often an event happens in each state; 0 only where it cannot."""
         counted = self.counted[:, self.encoded.counters[frequency, only_rough]]
-        rates = np.maximum(self.rate[counted], 1e-300)
+        rates = np.maximum(self.rate[counted], UNDERFLOW)
         return np.bincount(self.source[counted], rates, self.size).astype(float)
 
     @cached_property

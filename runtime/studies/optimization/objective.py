@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.compiler.extra_statements import Constraint
-from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers
+from sojourn.compiler.numerics.arrays import (
+    EPSILON,
+    LEAST_FLOAT,
+    UNDERFLOW,
+    Booleans,
+    Floats,
+    Integers,
+)
 from sojourn.runtime.studies.bounds import Interval
 from sojourn.runtime.studies.point_solver import PointSolver
 
@@ -94,9 +101,11 @@ class Objective:
             margins = self._turned * np.where(left == right, 0, left - right)
             size = np.minimum(np.minimum(np.abs(left), np.abs(right)), 1e300)
             unequal = np.abs(margins) - _EQUAL * np.where(size > 0, size, self.units)
-            slack = self._lenient * (2 * EPSILON * size + 5e-324)
+            slack = self._lenient * (2 * EPSILON * size + LEAST_FLOAT)
             short = np.where(self.equal, unequal, -margins - slack)
-            violation = np.where(short <= 0, 0, np.clip(short / self.units, 1e-300, 1e300)).sum(0)
+            violation = np.where(short <= 0, 0, np.clip(short / self.units, UNDERFLOW, 1e300)).sum(
+                0
+            )
         violation[np.isnan(violation) | np.isnan(cost)] = np.inf
         spread = sharp_errors[1::2] + sharp_errors[2::2]
         return Evaluations(values, errors, cost, sharp_errors[0], margins, spread, violation)

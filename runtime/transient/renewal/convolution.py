@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, NEAR_UNDERFLOW, Booleans, Floats
 from sojourn.runtime.transient.renewal.local_kernel import LocalKernel, Tables
 from sojourn.runtime.transient.renewal.piecewise import ORDER, Piecewise, basis
 
@@ -77,7 +77,7 @@ def undecided_at_zero(kernel: LocalKernel) -> Booleans:
 
 def _at_zero(kernel: LocalKernel) -> Floats:
     """Limits from the right, which are zero or infinite where they follow a power of the age."""
-    values = kernel.densities(np.array([1e-280, 1e-210, 1e-140]) * kernel.shortest)
+    values = kernel.densities(np.array([NEAR_UNDERFLOW, 1e-210, 1e-140]) * kernel.shortest)
     with np.errstate(divide="ignore", invalid="ignore"):
         nearer, near = np.diff(np.log(np.abs(values)), axis=0)
     # However low a power, it keeps its slope in logarithms; a constant beside it flattens that.

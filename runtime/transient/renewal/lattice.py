@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
 from sojourn.runtime.transient.renewal.epochs import as_fraction, common_unit
 from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
 
@@ -82,7 +82,7 @@ class Lattice:
         count, age = count @ self._visits, age @ self._visits
         steps = int(now) - old + 1
         since = [float((now - old - k) * self._unit) for k in range(steps)]
-        mean = since[0] + age / np.maximum(count, 1e-300) * float(self._unit)
+        mean = since[0] + age / np.maximum(count, UNDERFLOW) * float(self._unit)
         masses = np.vstack([np.diag(count), vector @ self._recent[:steps] @ self._visits])
         return np.concatenate([np.minimum(mean, time), since]), masses
 

@@ -16,7 +16,15 @@ from scipy import sparse
 from sojourn.compiler.kernel.integrated import causes, regime_chains
 from sojourn.compiler.kernel.race import atoms, densities, first_time, head, horizon
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats, Integers, groups
+from sojourn.compiler.numerics.arrays import (
+    EPSILON,
+    NEAR_UNDERFLOW,
+    UNDERFLOW,
+    Booleans,
+    Floats,
+    Integers,
+    groups,
+)
 from sojourn.compiler.numerics.digraphs import components
 from sojourn.compiler.numerics.expm import Propagator, with_sink
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
@@ -84,7 +92,7 @@ class LocalKernel:
         if self.instant_events.any():
             self._credit_instants()
         self.corners = self._corners()
-        self.speed = max(float(chain.weight[process.slot < 0].max(initial=0)), 1e-300)
+        self.speed = max(float(chain.weight[process.slot < 0].max(initial=0)), UNDERFLOW)
         self.shortest = min([1 / self.speed, *(law.mean for law in self._laws() if law.mean)])
 
     def _laws(self) -> list[Law]:
@@ -198,7 +206,7 @@ class LocalKernel:
         the last break lies `ages` before them."""
         steepest = np.zeros(len(times))
         for law in {law for law in self._laws() if not law.corners}:
-            t = np.clip(law.landmarks, 1e-280, 1e280)
+            t = np.clip(law.landmarks, NEAR_UNDERFLOW, 1e280)
             peaks = t * law.density(t) / np.maximum(ages[:, None], t)
             steepest = np.maximum(steepest, peaks.max(axis=1, initial=0))
         # Far out on the flank, the logarithm of a density is some tens of times as steep as that.
@@ -258,7 +266,7 @@ class LocalKernel:
 
 def _occupancy(rates: Any, leak: Floats, first: Integers) -> Callable[[Floats], Floats]:
     if len(leak) == 1:
-        return lambda ages: np.exp(-np.minimum(ages, 1e4 / max(leak[0], 1e-300)) * leak[0])[
+        return lambda ages: np.exp(-np.minimum(ages, 1e4 / max(leak[0], UNDERFLOW)) * leak[0])[
             :, None, None
         ]
     propagate = Propagator(with_sink(rates.toarray(), leak))

@@ -7,7 +7,7 @@ with other polynomials and a tighter tolerance, until two solutions agree; their
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 from sojourn.runtime.transient.renewal.convolution import Response, undecided_at_zero
 from sojourn.runtime.transient.renewal.epochs import find_epochs
@@ -52,7 +52,7 @@ def solve_renewal(problem: TransientProblem) -> tuple[Floats, Floats]:
         value[pending] = found
         error[pending] = doubt + blur[:, None] * finite
         exempt = (scale == 0) | np.isinf(found)
-        share = np.where(exempt, 1, finite / np.maximum(scale, 1e-300))
+        share = np.where(exempt, 1, finite / np.maximum(scale, UNDERFLOW))
         # A value that is still noise may be far smaller than it looks.
         share[(finite < 10 * gap) & ~exempt & (number > 0)] = 0
         sizes[pending] = np.clip(share.min(axis=1) / 10, _SMALLEST, sizes[pending])
