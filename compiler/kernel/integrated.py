@@ -20,7 +20,7 @@ from sojourn.compiler.regeneration.process import Process
 class IntegratedKernel:
     """What a period holds on average, for each of the process's `entries`.
 
-    The columns of `amounts` are the states, for the time spent in each, and then the slots, for
+    The columns of `amounts` are the states, for the time spent in each, and then the firings, for
     the chance that the period ends by that clock in that state. A state without clocks is given
     one unit of time in place of its mean sojourn: that scales its row of `embedded` from
     probabilities to rates, changes no measure, and suits absorbing states too.
@@ -52,18 +52,18 @@ class IntegratedKernel:
 
 
 def causes(process: Process) -> Integers:
-    """For each edge, the column of `Periods.amounts` that its weight turns into its count."""
+    """For each edge, the column of the amounts that its weight turns into its count."""
     if len(process.clocks.regimes) == 1:
         return process.chain.source
-    return np.where(process.slot < 0, process.chain.source, process.chain.size + process.slot)
+    return np.where(process.firing < 0, process.chain.source, process.chain.size + process.firing)
 
 
 def endings(process: Process) -> Any:
-    """From the columns of `Periods.amounts` to the entries at which they start a new period."""
+    """From the columns of the amounts to the entries at which they start a new period."""
     chain, ending = process.chain, ~process.clocks.carries
     targets = np.searchsorted(process.entries, chain.target[ending])
     ends = causes(process)[ending].astype(np.int32), targets.astype(np.int32)
-    shape = (chain.size + int(process.first_slot[-1]), len(process.entries))
+    shape = (chain.size + int(process.first_firing[-1]), len(process.entries))
     return sparse.csr_array((chain.weight[ending], ends), shape)
 
 
@@ -76,7 +76,7 @@ def regime_chains(
     """
     chain, clocks = process.chain, process.clocks
     inner = chain.matrix(clocks.carries & (chain.source != chain.target))
-    leaving = ~clocks.carries & (process.slot < 0)
+    leaving = ~clocks.carries & (process.firing < 0)
     leak = np.bincount(chain.source[leaving], chain.weight[leaving], chain.size).astype(float)
     label = np.arange(len(clocks.regimes))
     alike: dict[tuple[int, ...], int] = {}
@@ -114,7 +114,7 @@ def periods_of(process: Process) -> IntegratedKernel:
         shift = pointers[rows + 1] - np.cumsum(counts[rows])
         place = np.repeat(shift, counts[rows]) + np.arange(len(piece[0]))
         column[place], value[place], error[place] = piece
-    shape = (len(entries), process.chain.size + int(process.first_slot[-1]))
+    shape = (len(entries), process.chain.size + int(process.first_firing[-1]))
     return IntegratedKernel(process, sparse.csr_array((value, column, pointers), shape), error)
 
 
@@ -128,9 +128,9 @@ def _rows(process: Process) -> Iterator[tuple[Integers, Integers, Integers, Floa
         starts = np.flatnonzero(is_entry[states])
         for block in subordinated(process.laws(regime), rates, leak, starts):
             state, clocks = states[block.state], len(block.value) - 1
-            slots = size + process.first_slot[state, None] + np.arange(clocks)
+            firings = size + process.first_firing[state, None] + np.arange(clocks)
             row = np.append(block.start, np.repeat(block.start, clocks))
-            column = np.append(state, slots).astype(np.int32)
+            column = np.append(state, firings).astype(np.int32)
             value, error = (np.append(part[0], part[1:].T) for part in (block.value, block.error))
             order = np.argsort(row, kind="stable")
             order = order[value[order] > 0]
@@ -140,9 +140,9 @@ def _rows(process: Process) -> Iterator[tuple[Integers, Integers, Integers, Floa
 
 
 def rewards(process: Process, quantity: Expr) -> Floats:
-    """What a unit of time in each state, and then a firing of each slot, adds to a quantity."""
+    """What a unit of time in each state, and then each firing, adds to a quantity."""
     chain = process.chain
-    columns = chain.size + int(process.first_slot[-1])
+    columns = chain.size + int(process.first_firing[-1])
     if quantity.op == "average":
         return np.pad(chain.values(quantity.args[0]), (0, columns - chain.size))
     counted = chain.counted(quantity)

@@ -117,20 +117,20 @@ class Process:
         return np.flatnonzero(entered)
 
     @cached_property
-    def first_slot(self) -> Integers:
-        """A *slot* is a clock in a state. State i has those from item i up to item i + 1."""
+    def first_firing(self) -> Integers:
+        """A *firing* is a clock in a state. State i has those from item i up to item i + 1."""
         counts = np.array([len(clocks) for clocks in self.clocks.regimes])[self.clocks.regime]
         return np.concatenate([[0], np.cumsum(counts)])
 
     @cached_property
-    def slot(self) -> Integers:
-        """For each edge, the slot that fires it; -1 for an exponential edge."""
+    def firing(self) -> Integers:
+        """For each edge, the firing that it follows; -1 for an exponential edge."""
         chain, regimes = self.chain, self.clocks.regimes
         width = len(chain.dynamics.laws)
         keys = [index * width + c for index, clocks in enumerate(regimes) for c in clocks]
         base = self.clocks.regime[chain.source] * width
         rank = np.searchsorted(keys, base + chain.clock) - np.searchsorted(keys, base)
-        return np.where(chain.clock == NO_CLOCK, -1, self.first_slot[chain.source] + rank)
+        return np.where(chain.clock == NO_CLOCK, -1, self.first_firing[chain.source] + rank)
 
 
 def as_process(whole: Chain, stop: Booleans | None = None) -> Process:

@@ -31,7 +31,7 @@ class BatchKernel:
     def __init__(self, process: Process) -> None:
         chain, clocks, entries = process.chain, process.clocks, process.entries
         inner = clocks.carries & (chain.source != chain.target)
-        leaving = inner | (~clocks.carries & (process.slot < 0))
+        leaving = inner | (~clocks.carries & (process.firing < 0))
         self._plain = entries[clocks.regime[entries] == 0]
         self._regimes: list[tuple[tuple[int, ...], _Race | _FixedTime]] = []
         entry, column = [self._plain], [self._plain]
@@ -44,8 +44,8 @@ class BatchKernel:
                 regime = (_FixedTime if is_fixed and is_small else _Race)(process, starts, own)
                 self._regimes.append((racing, regime))
                 entry += [regime.start] * (len(racing) + 1)
-                slots = chain.size + process.first_slot[regime.state]
-                column += [regime.state, *(slots + c for c in range(len(racing)))]
+                firings = chain.size + process.first_firing[regime.state]
+                column += [regime.state, *(firings + c for c in range(len(racing)))]
         self.entry, self.column = np.concatenate(entry), np.concatenate(column)
         self.work = sum(regime.work for _, regime in self._regimes)
         """Operations for one point, roughly; 0 for a Markov chain."""

@@ -14,8 +14,8 @@ from sojourn.runtime.batch.planned_gth import FAINT, Elimination, Sums, total
 
 class BatchLongRun:
     """An *amount* is what a period from some entry holds on average: the time in a state, or the
-    chance that the clock in a slot ends it. `entry` and `column` say which each amount is; the
-    columns are the states and then the slots. A state without clocks has the one amount 1, which
+    chance that a firing ends it. `entry` and `column` say which each amount is; the
+    columns are the states and then the firings. A state without clocks has the one amount 1, which
     leaves its edges their rates.
     """
 
@@ -25,9 +25,9 @@ class BatchLongRun:
         chain, self._most_work = process.chain, most_work
         self._entry, self._size = entry, chain.size
         self._is_time = column < chain.size
-        self.cause = np.where(process.slot < 0, chain.source, chain.size + process.slot)
+        self.cause = np.where(process.firing < 0, chain.source, chain.size + process.firing)
         """For each edge, the column that its weight turns into its frequency."""
-        columns = chain.size + int(process.first_slot[-1])
+        columns = chain.size + int(process.first_firing[-1])
         self._by_column = Sums(column, columns)
         ending = np.flatnonzero(~process.clocks.carries)
         holds = _pattern(np.arange(len(column)), column, (len(column), columns))
@@ -79,7 +79,7 @@ class BatchLongRun:
         return total(visits[self._source[steps]] * rates[steps])
 
     def long_run(self, weights: Any, amounts: Any) -> tuple[Any, Booleans]:
-        """The share of time in each state, then the firings of each slot per unit time."""
+        """The share of time in each state, then the rate of each firing."""
         rates = weights[self._edge] * amounts[self._amount]
         shares: list[Any] = [1]
         sound = np.ones(rates.shape[1], dtype=bool)

@@ -104,7 +104,7 @@ class Quantities:
     def _reward(
         self, quantity: Expr, bound: Expr, held: Floats, weights: Floats, values: Values
     ) -> tuple[Floats, Floats]:
-        """A quantity from what each state and slot holds; and the sum of its terms' sizes."""
+        """A quantity from what each state and firing holds; and the sum of its terms' sizes."""
         chain = self._process.chain
         if quantity.op == "frequency":
             if bound not in self._counted:

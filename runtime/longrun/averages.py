@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 class Averages:
     process: Process
     value: Floats
-    """The share of time in each state, and then the firings of each slot per unit time."""
+    """The share of time in each state, and then the rate of each firing."""
     error: Floats
     notes: tuple[str, ...]
 
@@ -46,7 +46,7 @@ def long_run(process: Process) -> Averages:
     chain = process.chain
     classes = closed_classes(chain.graph, chain.initial)
     value, error = with_kernel_error(process, lambda embedded: _solve(embedded, classes))
-    recurrent = np.append(classes >= 0, np.repeat(classes >= 0, np.diff(process.first_slot)))
+    recurrent = np.append(classes >= 0, np.repeat(classes >= 0, np.diff(process.first_firing)))
     # Zero here is an underflow, not an impossibility.
     error[recurrent & (value < UNDERFLOW)] += UNDERFLOW / chain.size
     return Averages(process, value, error, _notes(chain, classes))

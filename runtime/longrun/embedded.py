@@ -45,7 +45,7 @@ class Embedded:
         return cls(periods.embedded(), process.entries, start, periods.amounts, chain.size)
 
     def spread(self, weights: Floats) -> Floats:
-        """From weights of entries to those of states, and then of slots."""
+        """From weights of entries to those of states, and then of firings."""
         return weights if self.amounts is None else np.asarray(weights @ self.amounts)
 
     def onward(self, weights: Floats) -> Floats:

@@ -39,7 +39,10 @@ class _Regime:
         self.states, self._laws = states, process.laws(regime)
         self.columns = np.stack(
             [states]
-            + [process.chain.size + process.first_slot[states] + c for c in range(len(self._laws))]
+            + [
+                process.chain.size + process.first_firing[states] + c
+                for c in range(len(self._laws))
+            ]
         )
         self._chain = Uniformised.of(rates, leak)
         self._step = sparse.csr_array(self._chain.step.T)

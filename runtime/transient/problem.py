@@ -27,7 +27,7 @@ class TransientProblem:
 
     process: Process
     rewards: Floats
-    """A column for each quantity: what it gains per unit time in each state, then per slot."""
+    """A column for each quantity: what it gains per unit time in each state, then per firing."""
     summed: Booleans
     """Which quantities are totals."""
     counts: Booleans
@@ -40,7 +40,7 @@ class TransientProblem:
         def column(quantity: Expr) -> Floats:
             if quantity.op in ("avoids", "reaches"):
                 holds = process.stopped == (quantity.op == "reaches")
-                return np.pad(holds.astype(float), (0, int(process.first_slot[-1])))
+                return np.pad(holds.astype(float), (0, int(process.first_firing[-1])))
             return rewards(process, quantity)
 
         inner = [quantity.args[1] for quantity in quantities]

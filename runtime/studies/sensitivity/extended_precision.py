@@ -177,7 +177,7 @@ class _Solver:
                 edges = chain.arc == arc
                 rate, chance = self._rates.arcs[arc]
                 weights[edges] = self._read(rate * chance, chain.codes[chain.source[edges]])
-            racing = weights[(process.clocks.regime[chain.source] > 0) & (process.slot < 0)]
+            racing = weights[(process.clocks.regime[chain.source] > 0) & (process.firing < 0)]
             # The kernel is known to floating point only, so it must not depend on the slot.
             if not (weights > 0).all() or (racing != racing[:, :1]).any():
                 raise Unbatchable

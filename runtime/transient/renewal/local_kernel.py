@@ -92,7 +92,7 @@ class LocalKernel:
         if self.instant_events.any():
             self._credit_instants()
         self.corners = self._corners()
-        self.speed = max(float(chain.weight[process.slot < 0].max(initial=0)), UNDERFLOW)
+        self.speed = max(float(chain.weight[process.firing < 0].max(initial=0)), UNDERFLOW)
         self.shortest = min([1 / self.speed, *(law.mean for law in self._laws() if law.mean)])
 
     def _laws(self) -> list[Law]:
@@ -113,8 +113,8 @@ class LocalKernel:
         onward = leads[:, self.entries]
         found = []
         for laws, rows, states, occupancy in self._pieces():
-            slots = chain.size + process.first_slot[states] + np.arange(len(laws))[:, None]
-            found.append((laws, rows, np.vstack([states, slots]), occupancy))
+            firings = chain.size + process.first_firing[states] + np.arange(len(laws))[:, None]
+            found.append((laws, rows, np.vstack([states, firings]), occupancy))
         reached = [np.unique(onward[cause.ravel()].indices) for _, _, cause, _ in found]
         self.targets = np.zeros((self.size, max([1, *map(len, reached)])), dtype=np.intp)
         """The entries that each entry may lead to; padded with any."""

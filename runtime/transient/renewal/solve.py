@@ -33,8 +33,8 @@ _SMALLEST = 1e-45
 
 def solve_renewal(problem: TransientProblem) -> tuple[Floats, Floats]:
     kernel, times = LocalKernel(problem), problem.times
-    in_states, in_slots = np.split(np.abs(problem.rewards), [problem.process.chain.size])
-    largest = (in_states.max(axis=0) + in_slots.max(axis=0) / kernel.shortest) * problem.spans()
+    in_states, in_firings = np.split(np.abs(problem.rewards), [problem.process.chain.size])
+    largest = (in_states.max(axis=0) + in_firings.max(axis=0) / kernel.shortest) * problem.spans()
     value, error = np.full((2, *largest.shape), np.inf)
     sizes, pending = np.ones(len(times)), np.arange(len(times))
     goal = _GOALS["rough" if kernel.corners else "smooth"]
