@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from sojourn.cli.lsp import glossary
 from sojourn.cli.lsp.names import Names, Statement, Symbol, indices, reads_measures
+from sojourn.compiler.laws import LAWS
 from sojourn.dsl.editing.token_roles import FLAGS, TRIGGERS, Word, declared_after
 from sojourn.dsl.parsing.common_mistakes import STATEMENTS
 from sojourn.dsl.source import Span
@@ -135,7 +136,7 @@ def _next_keywords(before: Statement) -> list[str]:
 
 
 def _laws(before: Statement) -> list[Offer]:
-    laws = [name for name in glossary.FORMS if name not in glossary.JOINT_FORMS]
+    laws = list(LAWS)
     if before[-1].text == "by":
         laws = ["gaussian"]
     elif sum(word.role == "activity" for word in before) > 1:

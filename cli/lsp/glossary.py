@@ -1,6 +1,7 @@
 """What the language's own words mean, in Markdown, for hover and completion."""
 
 from sojourn.compiler.laws import LAWS
+from sojourn.compiler.laws.joint import JOINT_LAWS
 
 KEYWORDS = {
     "model": '`model "Title"` names the model in tables and reports.',
@@ -74,8 +75,8 @@ FUNCTIONS = {
     "all": "`all(COND for i in A..B)`: whether all hold.",
 }
 
-JOINT_FORMS = {"downton": (("rate1", "rate2", "r"),), "gaussian": (("rho",),)}
-FORMS = {**{name: law.forms for name, law in LAWS.items()}, **JOINT_FORMS}
+FORMS = {name: law.forms for name, law in LAWS.items()}
+FORMS |= {name: (joint.arguments,) for name, joint in JOINT_LAWS.items()}
 """The sets of arguments that each law may be given."""
 
 _LAW_NOTES = {

@@ -9,6 +9,7 @@ from sojourn.compiler.expressions.kinds import TIMED
 from sojourn.compiler.laws import Exponential, Law
 from sojourn.compiler.laws.base import map_arguments
 from sojourn.compiler.laws.build import build_law
+from sojourn.compiler.laws.joint import correlation_fault
 from sojourn.compiler.numerics.arrays import SMALLEST
 from sojourn.compiler.program import Joint, Measure, Program, Rule
 from sojourn.compiler.rule_faults import SUM_SLACK, bad_probability, bad_rate, bad_sum
@@ -40,17 +41,9 @@ def build_laws(program: Program, bind: Binder, report: Report) -> tuple[Law, ...
 
 def _check_joint(joint: Joint, report: Report) -> bool:
     value = to_float(joint.correlation.value)
-    if joint.kind == "downton":
-        name, holds, wanted = "r", 0 <= value < 1, "0 or more, and below 1"
-    else:
-        count = len(joint.activities)
-        least = -1 / max(count - 1, 1)
-        name, holds = "rho", least <= value <= 1
-        wanted = f"from {least:.6g} to 1" + (f" for {count} activities" if count > 2 else "")
-    if not holds:
-        message = f"'{name}' of {joint.kind} is {spoken(value)}"
-        report.error(joint.span, message, f"it must be {wanted}")
-    return holds
+    if problem := correlation_fault(joint.kind, value, len(joint.activities)):
+        report.error(joint.span, *problem)
+    return not problem
 
 
 def check_values(

@@ -8,6 +8,7 @@ from typing import Any
 from sojourn.compiler.expressions.expr import QUANTITY, STATE, Expr, T
 from sojourn.compiler.laws import LAWS, Custom, Exponential
 from sojourn.compiler.laws.base import LawCall
+from sojourn.compiler.laws.joint import JOINT_LAWS
 from sojourn.compiler.lowering import definitions, unrolling
 from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.trampoline import run
@@ -19,10 +20,6 @@ from sojourn.dsl.parsing.number_mistakes import decimal_comma
 from sojourn.dsl.source import Span
 from sojourn.dsl.wording import did_you_mean, listing
 
-_JOINT_FORMS = {
-    "downton": "activity (a, b) ~ downton(rate1 = 0.5, rate2 = 0.3, r = 0.4)",
-    "gaussian": "correlate a, b by gaussian(rho = 0.5)",
-}
 _OTHER_NAMES = {
     "exp": "exponential",
     "wald": "inverse_gaussian",
@@ -33,8 +30,8 @@ _OTHER_NAMES = {
 
 def law_call(lowering: Lowering, node: syntax.Law, place: Place) -> LawCall:
     name = node.name.text.lower()
-    if name in _JOINT_FORMS:
-        hint = f"the form is: {_JOINT_FORMS[name]}"
+    if name in JOINT_LAWS:
+        hint = f"the form is: {JOINT_LAWS[name].example}"
         raise fault(node.name.span, f"{name} is a law of several activities together", hint)
     if name in ("normal", "gauss"):
         hint = "lognormal(mean = ..., sd = ...) is close to it while sd is small beside the mean"
@@ -131,21 +128,21 @@ def declared_activities(lowering: Lowering, statement: syntax.Node) -> list[Acti
 
 
 def _joint_arguments(
-    lowering: Lowering, law: syntax.Law, name: str, form: tuple[str, ...]
+    lowering: Lowering, law: syntax.Law, name: str
 ) -> dict[str, tuple[Expr, Span]]:
     if law.name.text.lower() != name:
-        hint = f"the form is: {_JOINT_FORMS[name]}"
+        hint = f"the form is: {JOINT_LAWS[name].example}"
         raise fault(law.name.span, f"expected {name} here, but found '{law.name.text}'", hint)
-    given = _named_arguments(law, [form])
+    given = _named_arguments(law, [JOINT_LAWS[name].arguments])
     return {
         key: (_argument(lowering, node, TOP, key, False), node.span) for key, node in given.items()
     }
 
 
 def _downton(lowering: Lowering, statement: syntax.JointActivity) -> dict[str, tuple[Expr, Span]]:
-    arguments = _joint_arguments(lowering, statement.law, "downton", ("rate1", "rate2", "r"))
+    arguments = _joint_arguments(lowering, statement.law, "downton")
     if len(statement.names) != 2:
-        hint = f"the form is: {_JOINT_FORMS['downton']}"
+        hint = f"the form is: {JOINT_LAWS['downton'].example}"
         raise fault(statement.names[0].span, "downton is a law of exactly two activities", hint)
     return arguments
 
@@ -172,7 +169,7 @@ def joint(
     else:
         assert isinstance(statement, syntax.Correlate)
         kind = "gaussian"
-        correlation, span = _joint_arguments(lowering, statement.copula, kind, ("rho",))["rho"]
+        correlation, span = _joint_arguments(lowering, statement.copula, kind)["rho"]
         names = [
             (name, ref.span)
             for ref in statement.activities
