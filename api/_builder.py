@@ -168,7 +168,7 @@ class Builder:
         except ModelError:
             raise
         except SojournError as error:
-            raise SojournError(f"in {self._where}: {error}") from None
+            raise SojournError(f"in {self._where}: {error.reason}", error.hint) from None
 
     def _value(self, given: Any) -> s.Node:
         given = str(given) if isinstance(given, s.Node) else given

@@ -9,8 +9,8 @@ from sojourn._loading import Params, loads
 from sojourn._model import Model
 from sojourn.compiler.host import isolated
 from sojourn.dsl.diagnostics import Report, SojournError
-from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
-from sojourn.dsl.parsing.decoding import decode, too_large
+from sojourn.dsl.limits import DEFAULT_LIMITS, Limits, too_large
+from sojourn.dsl.parsing.decoding import decode
 from sojourn.dsl.source import Source
 
 if TYPE_CHECKING:

@@ -99,8 +99,7 @@ def show_notes(notes: Iterable[str]) -> None:
 @dispensable()
 def show_diagnostics(diagnostics: Iterable[Diagnostic]) -> None:
     for found in diagnostics:
-        text = str(found).replace(f" {found.severity}:", f" {_styled(found.severity)}", 1)
-        print(text, file=sys.stderr)
+        print(found._labelled(_styled(found.severity)), file=sys.stderr)
 
 
 @contextmanager

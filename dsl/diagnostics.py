@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sojourn.dsl.source import Span
@@ -22,12 +22,22 @@ class Diagnostic:
     span: Span
     message: str
     hint: str = ""
+    kind: str = field(default="model", compare=False, repr=False)
+    """Tells one fault from another, so that no code need read the message."""
+
+    @property
+    def reason(self) -> str:
+        return self.message
 
     def __str__(self) -> str:
-        lines = [f"{self.span}: {self.severity}: {_clipped(self.message)}", *_excerpt(self.span)]
+        return self._labelled(f"{self.severity}:")
+
+    def _labelled(self, label: str) -> str:
+        """The label alone may hold control characters, such as those of a colour."""
+        lines = [_clipped(self.message), *_excerpt(self.span)]
         if self.hint:
             lines.append(f"  hint: {_clipped(self.hint)}")
-        return "\n".join(printable(line) for line in lines)
+        return f"{printable(str(self.span))}: {label} " + "\n".join(map(printable, lines))
 
 
 class SojournError(Exception):
@@ -82,13 +92,13 @@ class LimitError(ModelError):
     kind = "limit"
 
 
-def fault(span: Span, message: str, hint: str = "") -> ModelError:
+def fault(span: Span, message: str, hint: str = "", kind: str = "model") -> ModelError:
     """An exception that holds one located error."""
-    return ModelError([Diagnostic("error", span, message, hint)])
+    return ModelError([Diagnostic("error", span, message, hint, kind)])
 
 
-def past_limit(span: Span, message: str, hint: str) -> LimitError:
-    return LimitError([Diagnostic("error", span, message, hint)])
+def past_limit(span: Span, message: str, hint: str, kind: str = "limit") -> LimitError:
+    return LimitError([Diagnostic("error", span, message, hint, kind)])
 
 
 class Report:
@@ -121,8 +131,8 @@ class Report:
         if self._errors >= MOST_ERRORS:
             raise LimitError(self.diagnostics)
 
-    def error(self, span: Span, message: str, hint: str = "") -> None:
-        self.add(Diagnostic("error", span, message, hint))
+    def error(self, span: Span, message: str, hint: str = "", kind: str = "model") -> None:
+        self.add(Diagnostic("error", span, message, hint, kind))
 
     def warn(self, span: Span, message: str, hint: str = "") -> None:
         self.add(Diagnostic("warning", span, message, hint))

@@ -1,9 +1,10 @@
-"""Bounds on the work that one input may ask for."""
+"""Bounds on the work that one input may ask for, and the errors for passing them."""
 
 from dataclasses import dataclass
 from numbers import Real
 
-from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.diagnostics import LimitError, SojournError, past_limit
+from sojourn.dsl.source import Source, Span
 
 
 @dataclass(frozen=True)
@@ -26,3 +27,30 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
+
+
+def too_large(name: str, limits: Limits) -> LimitError:
+    size = limits.file_bytes
+    shown = f"{size // 2**20} MB" if size % 2**20 == 0 else f"{size:,} bytes"
+    return past_limit(
+        Span(Source(name, ""), 0, 0),
+        f"the file is larger than the limit of {shown}",
+        "generate the states from rules, or raise Limits(file_bytes=...) from Python",
+    )
+
+
+def too_deep(span: Span, limits: Limits) -> LimitError:
+    return past_limit(
+        span,
+        f"this is nested more deeply than the limit of {limits.nesting}",
+        "name inner parts with 'let', or raise Limits(nesting=...) from Python",
+    )
+
+
+def too_many_terms(span: Span, limits: Limits) -> LimitError:
+    return past_limit(
+        span,
+        f"the model has more rules or terms than the limit of {limits.terms:,}",
+        "make it smaller, or raise Limits(terms=...) from Python",
+        "too many terms",
+    )

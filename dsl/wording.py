@@ -7,6 +7,17 @@ from collections.abc import Iterable
 from itertools import islice
 
 
+class Suggestion(str):
+    """A hint that offers `names` in place of an unknown one."""
+
+    names: tuple[str, ...]
+
+    def __new__(cls, text: str, *names: str) -> Suggestion:
+        hint = super().__new__(cls, text)
+        hint.names = names
+        return hint
+
+
 def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """A hint that offers the known name nearest to a misspelt one."""
     from difflib import get_close_matches
@@ -14,8 +25,9 @@ def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
     from sojourn.dsl.greek import spelled_out
 
     plain = {spelled_out(other[:100]).lower(): other for other in islice(known, 2000)}
-    close = get_close_matches(spelled_out(name[:100]).lower(), plain, n=1)
-    return f"did you mean '{plain[close[0]]}'?" if close else otherwise
+    for close in get_close_matches(spelled_out(name[:100]).lower(), plain, n=1):
+        return Suggestion(f"did you mean '{plain[close]}'?", plain[close])
+    return otherwise
 
 
 def listing(names: Iterable[str], last: str = "and", most: int = 8) -> str:

@@ -20,13 +20,12 @@ from sojourn.dsl.diagnostics import Diagnostic, LimitError, ModelError, Report, 
 from sojourn.dsl.editing.offsets import TypedText
 from sojourn.dsl.limits import Limits
 from sojourn.dsl.parsing import lexer
-from sojourn.dsl.source import NOWHERE, Span
+from sojourn.dsl.source import Span
 from sojourn.render.numbers import supported
 from sojourn.runtime import solve
 from sojourn.runtime.inspection.no_effect import no_effect_warnings
 
 LIMITS = Limits(terms=100_000, states=20_000)
-TOO_LARGE = "the model is too large to check as you type"
 
 _MOST_SOLVED = 500
 """States of a model whose measures are worked out for a hover."""
@@ -109,8 +108,9 @@ class Analysis:
 
 
 def _without_our_limit(found: Diagnostic) -> Diagnostic:
-    if found.message == lexer.too_many_terms(NOWHERE, LIMITS).diagnostics[0].message:
-        return Diagnostic("warning", found.span, TOO_LARGE, "run 'sojourn check' on it")
+    if found.kind == "too many terms":
+        message = "the model is too large to check as you type"
+        return Diagnostic("warning", found.span, message, "run 'sojourn check' on it", "unchecked")
     return found
 
 

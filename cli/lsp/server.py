@@ -11,7 +11,7 @@ from lsprotocol import types as lsp
 from pygls.lsp.server import LanguageServer
 
 import sojourn
-from sojourn.cli.lsp.analysis import TOO_LARGE, Analysis
+from sojourn.cli.lsp.analysis import Analysis
 from sojourn.cli.lsp.background import in_background
 from sojourn.cli.lsp.completion import Offer, complete
 from sojourn.cli.lsp.hover import KINDS, explain
@@ -134,7 +134,7 @@ def _closed(params: lsp.DidCloseTextDocumentParams) -> None:
 
 
 def _diagnostic(document: Document, found: sojourn.Diagnostic) -> lsp.Diagnostic:
-    severity = "Information" if found.message == TOO_LARGE else found.severity.capitalize()
+    severity = "Information" if found.kind == "unchecked" else found.severity.capitalize()
     return lsp.Diagnostic(
         document.positions.range(found.span),
         "\n".join(printable(part) for part in (found.message, found.hint) if part),

@@ -25,7 +25,7 @@ def value_of(text: str, option: str) -> Any:
         return compile_model(syntax.File((value, state))).parameters["value"]
     except ModelError as error:
         found = next(d for d in error.diagnostics if d.severity == "error")
-        hint = "" if found.message.startswith("unknown name") else f"; {found.hint}"
+        hint = "" if found.kind == "unknown name" else f"; {found.hint}"
         raise click.BadParameter(f"in {text!r}, {found.message}{hint}", param_hint=option) from None
 
 

@@ -18,8 +18,7 @@ from sojourn.compiler.program import Program
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Diagnostic, ModelError, Report, SojournError, fault
 from sojourn.dsl.greek import spelled_out
-from sojourn.dsl.limits import Limits
-from sojourn.dsl.parsing import lexer
+from sojourn.dsl.limits import Limits, too_deep, too_many_terms
 from sojourn.dsl.parsing.parser import parse_expression
 from sojourn.dsl.parsing.typography import SUPERSCRIPT, fold, normal_name
 from sojourn.dsl.source import Source, Span
@@ -108,10 +107,10 @@ class _Numbers:
     def _list(self, items: Any, depth: int) -> tuple[Any, ...]:
         span = _span(self._name)
         if depth >= min(self._limits.nesting, DEEPEST_LIST):
-            raise lexer.too_deep(span, Limits(nesting=depth))
+            raise too_deep(span, Limits(nesting=depth))
         self._count += len(items[: self._limits.terms + 1])
         if self._count > self._limits.terms:
-            raise lexer.too_many_terms(span, self._limits)
+            raise too_many_terms(span, self._limits)
         return tuple(self.read(item, depth + 1) for item in items)
 
 

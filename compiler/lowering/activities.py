@@ -59,8 +59,12 @@ def law_call(lowering: Lowering, node: syntax.Law, place: Place) -> LawCall:
 
 def _named_arguments(node: syntax.Law, forms: Sequence[tuple[str, ...]]) -> dict[str, syntax.Node]:
     name = node.name.text.lower()
-    written = [f"{name}({', '.join(f'{key} = ...' for key in form)})" for form in forms]
-    hint = f"write {listing(written, 'or')}"
+
+    def written(value: str) -> str:
+        calls = (f"{name}({', '.join(f'{key} = {value}' for key in form)})" for form in forms)
+        return f"write {listing(calls, 'or')}"
+
+    hint = written("...")
     known = [key for form in forms for key in form]
     given: dict[str, syntax.Node] = {}
     for argument in node.arguments:
@@ -71,7 +75,7 @@ def _named_arguments(node: syntax.Law, forms: Sequence[tuple[str, ...]]) -> dict
                     argument.span, "one value is enough", hint
                 )
             if len(node.arguments) == 1 and len(forms[0]) == 1:
-                hint = hint.replace("...", short(argument.value))
+                hint = written(short(argument.value))
             message = f"the arguments of {name} must be named, so that none is taken for another"
             comma = decimal_comma(argument.span) if given else None
             raise comma or fault(argument.span, message, hint)

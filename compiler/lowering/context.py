@@ -22,8 +22,7 @@ from sojourn.compiler.lowering.values import DEEPEST_LIST, Value, Vector, flatte
 from sojourn.compiler.program import Parameter, Variable
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import LimitError, ModelError, Report, fault
-from sojourn.dsl.limits import Limits
-from sojourn.dsl.parsing import lexer
+from sojourn.dsl.limits import Limits, too_deep, too_many_terms
 from sojourn.dsl.source import Span
 
 NAMED_STATE = variable(0)
@@ -103,12 +102,12 @@ class Context:
     def count_node(self, node: syntax.Node, weight: int = 1) -> None:
         self._nodes += weight
         if self._nodes > 10 * self.limits.terms:
-            raise lexer.too_many_terms(node.span, self.limits)
+            raise too_many_terms(node.span, self.limits)
 
     def charge(self, count: int, span: Span) -> None:
         self._terms += count
         if self._terms > self.limits.terms:
-            raise lexer.too_many_terms(span, self.limits)
+            raise too_many_terms(span, self.limits)
 
     def flattened(self, values: list[Value], span: Span) -> list[Expr]:
         self.charge(sum(value.size for value in values if isinstance(value, Vector)), span)
@@ -118,7 +117,7 @@ class Context:
         """Lists may hold earlier lists, and so grow deep or huge in a few lines."""
         vector = Vector(tuple(items), first)
         if vector.depth > min(self.limits.nesting, DEEPEST_LIST):
-            raise lexer.too_deep(span, Limits(nesting=vector.depth - 1))
+            raise too_deep(span, Limits(nesting=vector.depth - 1))
         if vector.size > self.limits.terms:
-            raise lexer.too_many_terms(span, self.limits)
+            raise too_many_terms(span, self.limits)
         return vector

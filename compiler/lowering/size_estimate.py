@@ -10,7 +10,7 @@ from sojourn.compiler.lowering.trampoline import Task, run
 from sojourn.compiler.lowering.values import TOP, Place
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import LimitError, ModelError
-from sojourn.dsl.parsing import lexer
+from sojourn.dsl.limits import too_many_terms
 
 
 @dataclass
@@ -82,4 +82,4 @@ class SizeEstimate:
         self._terms += terms
         limits = self._lowering.limits
         if self._terms > limits.terms or self._nodes > 10 * limits.terms:
-            raise lexer.too_many_terms(loop.range.span, limits)
+            raise too_many_terms(loop.range.span, limits)

@@ -5,8 +5,7 @@ from sojourn.compiler.lowering.values import description
 from sojourn.compiler.program import NamedState
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Report
-from sojourn.dsl.limits import Limits
-from sojourn.dsl.parsing import lexer
+from sojourn.dsl.limits import Limits, too_many_terms
 
 
 def check_size(tree: syntax.File, limits: Limits) -> None:
@@ -16,7 +15,7 @@ def check_size(tree: syntax.File, limits: Limits) -> None:
         if isinstance(statement, syntax.State):
             count += len(statement.names) * (len(statement.flags) + len(statement.tags))
             if count > 10 * limits.terms:
-                raise lexer.too_many_terms(statement.span, limits)
+                raise too_many_terms(statement.span, limits)
 
 
 def check_kind(scope: Scope, report: Report) -> None:
@@ -37,8 +36,8 @@ def check_kind(scope: Scope, report: Report) -> None:
             "declare states, as in 'state Working up', or variables, as in 'var failed: 0..2 = 0'",
         )
     elif variables and not statuses:
-        hint = f"add a line such as 'up when {variables[0].name.text} == 0'"
-        hint = hint.replace(" == ", "[1] == ") if variables[0].family else hint
+        example = variables[0].name.text + ("[1]" if variables[0].family else "")
+        hint = f"add a line such as 'up when {example} == 0'"
         report.error(variables[0].span, "the model does not say when the system is up", hint)
     for extra in statuses[1:]:
         message = f"line {statuses[0].span.line} already says when the system is up"

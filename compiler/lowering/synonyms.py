@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from sojourn.dsl.wording import did_you_mean
+from sojourn.dsl.wording import Suggestion, did_you_mean
 
 _OTHER_NAMES = {
     ("mtsf", "the mean time to the first failure"): "mttff mtff mtfsf mttsf mttfsf mttdl mttfd"
@@ -27,6 +27,6 @@ def measure_hint(name: str, known: Collection[str], otherwise: str) -> str:
         for (measure, meaning), others in _OTHER_NAMES.items():
             if plain in others.split():
                 if measure in known:
-                    return f"did you mean '{measure}'? That is {meaning}"
+                    return Suggestion(f"did you mean '{measure}'? That is {meaning}", measure)
                 return f"{meaning} is '{measure}', which was not asked for"
     return did_you_mean(name, known, otherwise)

@@ -7,7 +7,7 @@ from sojourn.compiler.lowering.scope import BUILT_IN, BUSY_MEASURES, WORDS, Scop
 from sojourn.compiler.lowering.synonyms import measure_hint
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Report
-from sojourn.dsl.wording import did_you_mean
+from sojourn.dsl.wording import Suggestion, did_you_mean
 
 _DECLARE = {
     "state": "declare it, as in 'state {} up'",
@@ -44,10 +44,10 @@ def check_usage(scope: Scope, overrides: Mapping[str, Any], report: Report) -> N
                 continue
             if not (in_measure and (scope.is_measure(text) or text in scope.events)):
                 hint = _hint(scope, text, kind, local, in_measure)
-                report.error(name.span, f"unknown {kind} '{text}'", hint)
+                report.error(name.span, f"unknown {kind} '{text}'", hint, f"unknown {kind}")
                 # A misspelt name is also what leaves the right one unused.
-                if hint.startswith(("did you mean", "for a product")):
-                    meant.update(hint.partition("?")[0].replace("'", " ").split()[3:])
+                if isinstance(hint, Suggestion):
+                    meant.update(hint.names)
     _check_unused(scope, used, meant, report)
 
 
@@ -123,7 +123,8 @@ def _uses(statement: Any, scope: Scope, report: Report) -> Iterator[_Use]:
 def _hint(scope: Scope, text: str, kind: str, local: frozenset[str], in_measure: bool) -> str:
     plain = text.translate(_LOOKALIKES)
     for twin in (name for name in scope.names if name.translate(_LOOKALIKES) == plain):
-        return f"did you mean '{twin}'? The two look alike, but are in different alphabets"
+        alike = "The two look alike, but are in different alphabets"
+        return Suggestion(f"did you mean '{twin}'? {alike}", twin)
     if kind == "state" and not scope.states and scope.of_kind("variable"):
         return "a model with variables has no named states; write 'when CONDITION -> UPDATES'"
     if kind != "name":
@@ -134,7 +135,7 @@ def _hint(scope: Scope, text: str, kind: str, local: frozenset[str], in_measure:
         return "it needs a tag 'busy', as in 'state S1 up [busy]' or 'tag busy when x > 0'"
     known = [*local, *(name for name in scope.names if name not in scope.states)]
     if factors := _factors(text, set(known)):
-        return f"for a product, write {' * '.join(factors)}"
+        return Suggestion(f"for a product, write {' * '.join(factors)}", *factors)
     if in_measure:
         known += [*BUILT_IN, *scope.measures, *scope.events]
     if text in _NOT_BUILT_IN:

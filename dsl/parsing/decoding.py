@@ -6,8 +6,8 @@ import re
 from contextlib import suppress
 from typing import BinaryIO
 
-from sojourn.dsl.diagnostics import LimitError, SojournError, fault, past_limit
-from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+from sojourn.dsl.diagnostics import SojournError, fault
+from sojourn.dsl.limits import DEFAULT_LIMITS, Limits, too_large
 from sojourn.dsl.source import Source, Span
 
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
@@ -48,16 +48,6 @@ def read_stream(stream: BinaryIO, name: str, limits: Limits = DEFAULT_LIMITS) ->
     return decode(bytes(data), name)
 
 
-def too_large(name: str, limits: Limits) -> LimitError:
-    size = limits.file_bytes
-    shown = f"{size // 2**20} MB" if size % 2**20 == 0 else f"{size:,} bytes"
-    return past_limit(
-        _top(name),
-        f"the file is larger than the limit of {shown}",
-        "generate the states from rules, or raise Limits(file_bytes=...) from Python",
-    )
-
-
 def decode(data: bytes, name: str) -> str:
     """Read UTF-8, UTF-16, UTF-32 or Windows-1252, and refuse what is not text."""
     encodings = [] if data.startswith((b"%PDF-", b"{\\rtf")) else _encodings(data)
@@ -70,7 +60,8 @@ def decode(data: bytes, name: str) -> str:
     source = Source.of(data.decode(encodings[0], "replace") if encodings else "\0", name)
     if _BINARY.search(source.text) or source.text.count("\ufffd") > 1 + len(source.text) / 10:
         hint = "save the model as plain text in UTF-8, not as a Word or PDF document"
-        raise fault(_top(name), "this is a binary file or a document, not plain text", hint)
+        top = Span(Source(name, ""), 0, 0)
+        raise fault(top, "this is a binary file or a document, not plain text", hint)
     at = max(source.text.find("\ufffd"), 0)
     raise fault(
         Span(source, at, at + 1),
@@ -98,7 +89,3 @@ def _encodings(data: bytes) -> list[str]:
         return ["utf-16-be" if even > odd else "utf-16-le"]
     # Damaged UTF-8 read as Windows-1252 would turn λ into two other letters.
     return ["utf-8"] if len(_UTF8_LETTER.findall(data)) > 1 else ["utf-8", "cp1252"]
-
-
-def _top(name: str) -> Span:
-    return Span(Source(name, ""), 0, 0)

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 
-from sojourn.dsl.diagnostics import LimitError, Report, past_limit
-from sojourn.dsl.limits import Limits
+from sojourn.dsl.diagnostics import Report
+from sojourn.dsl.limits import Limits, too_deep, too_many_terms
 from sojourn.dsl.parsing import typography
 from sojourn.dsl.source import Source, Span
 
@@ -141,19 +141,3 @@ def _unclosed(bracket: Lexeme, line: list[Lexeme], report: Report) -> Iterator[l
     else:
         hint = f"add the missing '{BRACKETS[bracket.text]}'"
         report.error(bracket.span, f"this '{bracket.text}' is never closed", hint)
-
-
-def too_deep(span: Span, limits: Limits) -> LimitError:
-    return past_limit(
-        span,
-        f"this is nested more deeply than the limit of {limits.nesting}",
-        "name inner parts with 'let', or raise Limits(nesting=...) from Python",
-    )
-
-
-def too_many_terms(span: Span, limits: Limits) -> LimitError:
-    return past_limit(
-        span,
-        f"the model has more rules or terms than the limit of {limits.terms:,}",
-        "make it smaller, or raise Limits(terms=...) from Python",
-    )

@@ -8,10 +8,9 @@ from lark import Lark, Token, UnexpectedToken
 
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import LimitError, ModelError, Report, SojournError, fault
-from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+from sojourn.dsl.limits import DEFAULT_LIMITS, Limits, too_deep, too_large
 from sojourn.dsl.parsing import lalr, lexer, number_mistakes, syntax_errors
 from sojourn.dsl.parsing.common_mistakes import STATEMENTS
-from sojourn.dsl.parsing.decoding import too_large
 from sojourn.dsl.parsing.lexer import Lexeme
 from sojourn.dsl.parsing.transformer import Transformer
 from sojourn.dsl.source import Source, Span
@@ -124,7 +123,7 @@ def _fed(line: Sequence[Lexeme], count: int, start: str, limits: Limits) -> Any:
     for at in range(count):
         state.feed_token(_token(line, at, state.choices()))
         if len(stack) > deepest:
-            raise lexer.too_deep(line[at].span, limits)
+            raise too_deep(line[at].span, limits)
     return state
 
 
@@ -173,5 +172,5 @@ def _check_nesting(root: syntax.Node, limits: Limits) -> None:
         node, depth = pending.pop()
         depth += isinstance(node, _NESTING)
         if depth > limits.nesting:
-            raise lexer.too_deep(node.span, limits)
+            raise too_deep(node.span, limits)
         pending.extend((child, depth) for child in node.children())

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from sojourn.dsl.diagnostics import Report, fault
-from sojourn.dsl.limits import Limits
-from sojourn.dsl.parsing.lexer import Lexeme, too_deep, too_many_terms
+from sojourn.dsl.limits import Limits, too_deep, too_many_terms
+from sojourn.dsl.parsing.lexer import Lexeme
 from sojourn.dsl.prism.nodes import Remarks
 from sojourn.dsl.source import Source, Span
 
@@ -83,7 +83,8 @@ class Pieces:
                 yield self._piece(inside, at, end)
             elif word in OTHER_TYPES:
                 hint = "Sojourn reads continuous-time Markov chains, whose type is 'ctmc'"
-                raise fault(tokens[at].span, f"the model type '{word}' is not supported", hint)
+                message = f"the model type '{word}' is not supported"
+                raise fault(tokens[at].span, message, hint, "model type")
             elif word in CTMC:
                 typed = True
             elif word == "init":

@@ -8,9 +8,9 @@ from typing import Any
 from lark import Lark, Token, UnexpectedToken
 
 from sojourn.dsl.diagnostics import ModelError, Report, fault
-from sojourn.dsl.limits import Limits
+from sojourn.dsl.limits import Limits, too_deep
 from sojourn.dsl.parsing import lalr
-from sojourn.dsl.parsing.lexer import Lexeme, too_deep
+from sojourn.dsl.parsing.lexer import Lexeme
 from sojourn.dsl.prism import lexer, nodes
 from sojourn.dsl.prism.transformer import Transformer
 from sojourn.dsl.source import Source, Span
@@ -52,7 +52,7 @@ def parse(source: Source, limits: Limits) -> list[nodes.Declaration]:
                 elif blocks:
                     blocks[-1][1].append(node)
     # A model of another type breaks our grammar in ways that are not its author's fault.
-    if refusals := [found for found in report.diagnostics if "model type" in found.message]:
+    if refusals := [found for found in report.diagnostics if found.kind == "model type"]:
         raise ModelError(refusals)
     report.raise_errors()
     declarations = [replace(head, members=tuple(rest)) if rest else head for head, rest in blocks]

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from sojourn.cli.lsp import glossary
-from sojourn.cli.lsp.analysis import TOO_LARGE, Analysis
+from sojourn.cli.lsp.analysis import Analysis
 from sojourn.cli.lsp.completion import complete
 from sojourn.cli.lsp.hover import explain
 from sojourn.compiler.lowering import functions, measures, scope
@@ -181,7 +181,9 @@ def test_large_models_are_not_explored_or_unrolled():
         "var x[i in 1..N]: 0..1 = 0\nup when x[1] == 0\nfor i in 1..N: when 1 -> x[i] = 1 rate 1"
     )
     assert messages(model.replace("N", "40")) == [[]]
-    assert messages(model.replace("N", "200000")) == [[TOO_LARGE]]
+    assert messages(model.replace("N", "200000")) == [
+        ["the model is too large to check as you type"]
+    ]
 
 
 def test_the_glossary_is_complete():

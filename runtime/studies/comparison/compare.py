@@ -12,6 +12,7 @@ from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.progress import task
 from sojourn.compiler.regeneration.classification import widest
 from sojourn.dsl.diagnostics import ModelError, SojournError
+from sojourn.dsl.wording import Suggestion
 from sojourn.runtime.results.notes import as_note
 from sojourn.runtime.results.studies import Boundary, Comparison, Stretch
 from sojourn.runtime.studies.bounds import Interval, intervals_of
@@ -165,4 +166,4 @@ def _check(models: Sequence[CompiledModel], measure: Any, level: Any, over: Any)
                     factors_of(model, [name])
                 except ModelError as error:
                     messages.append(error)
-            raise min(messages, key=lambda error: "did you mean" not in str(error))
+            raise min(messages, key=lambda error: not isinstance(error.hint, Suggestion))
