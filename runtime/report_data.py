@@ -24,11 +24,16 @@ from sojourn.runtime.results.curve import Curve
 from sojourn.runtime.results.result import Result
 from sojourn.runtime.solver import curve, solve
 
-MOST_STATES = 40
+_MOST_STATES = 40
 """Beyond this, nobody reads a table or an equation for each state."""
 _MOST_TERMS = 300
+"""A longer formula would fill more than a page."""
 _MOST_STATES_FOR_CURVES = 20_000
+"""Beyond this a curve may take long, so it must be asked for."""
 _POINTS = 61
+"""Sixty steps look smooth, and every tenth point makes a row of the table."""
+_LONGEST_SPAN = 1e300
+"""Rounded up, it is still a float."""
 
 _Part = TypeVar("_Part")
 
@@ -75,8 +80,8 @@ def analyse(
     if result.seed is not None:
         simulation = {**simulation, "seed": result.seed}
     size = f"{check.states:,}" if check.states else f"more than {model.limits.states:,}"
-    large = Missing(f"the model has {size} states, and a report lists at most {MOST_STATES}")
-    small = check.states is not None and check.states <= MOST_STATES
+    large = Missing(f"the model has {size} states, and a report lists at most {_MOST_STATES}")
+    small = check.states is not None and check.states <= _MOST_STATES
     kernel = _attempt(lambda: kernel_of(model)) if small else large
     if check.method in ("phase-type", "simulation") and small:
         kernel = Missing("the model is not Markov regenerative, as the first section says")
@@ -157,10 +162,10 @@ def _curves(
             known[name] = math.nan if isinstance(part, Missing) else part[name]
     share = "unavailability" if 0 < known.get("unavailability", 1) < 1e-3 else "availability"
     spans = [3 * known.get("mtsf", math.nan), 10 * known.get("mdt", math.nan)]
-    usable = [span for span in spans if 0 < span < 1e300]
+    usable = [span for span in spans if 0 < span < _LONGEST_SPAN]
     if not usable and isinstance(kernel, Kernel):
         once_round = float(kernel.period[np.isfinite(kernel.period)].sum())
-        usable = [5 * once_round] if 0 < once_round < 1e299 else []
+        usable = [5 * once_round] if 0 < 10 * once_round < _LONGEST_SPAN else []
     if times is None and not usable:
         return (Missing("neither mtsf nor mdt gives a scale of time; --times sets one"),)
 

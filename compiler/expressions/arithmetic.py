@@ -21,8 +21,12 @@ Number = Fraction | float
 COMPARISONS = ("<", "<=", "==", "!=")
 STEPS = frozenset({*COMPARISONS, "and", "or", "not", "member", "floor", "ceil"})
 """The operators whose values are whole numbers, whatever their operands."""
+JUMPING = STEPS | {"%"}
+"""Those whose values jump as an operand moves."""
 _CLOSE = 4 * EPSILON
+"""The rounding of a few operations, as in 3 * 0.1."""
 _MOST_BITS = 4096
+"""Any float fits as a fraction, and repeated powers cannot fill the memory."""
 
 
 def to_float(value: Number) -> float:

@@ -23,9 +23,9 @@ _LOCK = RLock()
 
 
 @contextmanager
-def precision() -> Iterator[None]:
+def precision(bits: int = _BITS) -> Iterator[None]:
     """All arithmetic on balls must stand inside this."""
-    with _LOCK, ctx.workprec(_BITS):
+    with _LOCK, ctx.workprec(bits):
         yield
 
 
@@ -44,7 +44,7 @@ def whole_number(x: Ball) -> int | None:
 
 def apply(op: str, operands: Sequence[Ball]) -> Ball:
     """It is not finite where it is undefined, or a step lies within the operands' radii."""
-    result = _OPERATORS[op](*operands) if op in _OPERATORS else _UNKNOWN
+    result = OPERATORS[op](*operands) if op in OPERATORS else _UNKNOWN
     whole = whole_number(result)
     return result if whole is None else arb(whole)
 
@@ -76,7 +76,7 @@ def _select(index: Ball, *items: Ball) -> Ball:
     return items[at] if at is not None and 0 <= at < len(items) else _UNKNOWN
 
 
-_OPERATORS: dict[str, Callable[..., Ball]] = {
+OPERATORS: dict[str, Callable[..., Ball]] = {
     "+": lambda *terms: sum(terms),
     "*": lambda *factors: math.prod(factors),
     "neg": operator.neg,

@@ -20,7 +20,7 @@ PARAMETER, STATE, TIME, QUANTITY = 1, 2, 4, 8
 
 QUANTITIES = KINDS.keys()
 _LEAVES = {"constant": 0, "parameter": PARAMETER, "variable": STATE, "time": TIME}
-_TRUTHS = frozenset({"<", "<=", "==", "!=", "and", "or", "not", "member"})
+_TRUTHS = arithmetic.STEPS - {"floor", "ceil"}
 _KEEP_WHOLE = _TRUTHS | {"+", "*", "neg", "min", "max", "abs", "if"}
 
 

@@ -21,6 +21,7 @@ from sojourn.render.formats.mathml import (
 from sojourn.runtime.formula.closed_forms import ClosedForms
 from sojourn.runtime.formula.notation import Notation
 from sojourn.runtime.report_data import Analysis, Missing
+from sojourn.runtime.results.notes import as_note
 
 _LONGEST = 14 * ROOM
 """Of a numerator or a denominator, in symbols."""
@@ -155,7 +156,7 @@ def section(analysis: Analysis) -> Iterator[Block]:
         yield from unknown_laws(explicit)
     notes = (n for f in (layered, explicit) if not isinstance(f, Missing) for n in f.notes)
     for note in dict.fromkeys(notes):
-        if not note.startswith("no formula for"):
+        if as_note(note).kind != "omitted":
             yield Paragraph(f"Note: {note}.")
 
 
@@ -190,4 +191,4 @@ def _measures(forms: ClosedForms, setter: _Setter, lefts: Mapping[str, str]) -> 
 
 def _plain(reason: str) -> str:
     """The limit on terms is the report's own, so its figure means nothing to the reader."""
-    return _TOO_LONG if "the limit is" in reason else reason
+    return _TOO_LONG if as_note(reason).kind == "long" else reason

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from itertools import count
 
 from sojourn.compiler.expressions import quantities
@@ -33,12 +34,26 @@ from sojourn.runtime.formula.generic_points import GenericPoints, explored
 from sojourn.runtime.formula.layered import Layers
 from sojourn.runtime.formula.notation import Notation
 from sojourn.runtime.formula.refusals import NoFormula
-from sojourn.runtime.formula.request import Request
 from sojourn.runtime.formula.symbolic_kernel import SymbolicKernel
 from sojourn.runtime.formula.symbols import choose_symbols
 from sojourn.runtime.formula.verification import Point, check
 
 _KINDS = {"average", "frequency", "time_to", "avoids", "reaches"}
+"""Those that the renewal equations know."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a caller asks for, with its names looked up in the model."""
+
+    measures: Mapping[str, Expr]
+    keep: frozenset[str] | None
+    """Slots; None for all that can be kept."""
+    general: tuple[int, ...]
+    """The activities whose laws stay unknown."""
+    laplace: bool
+    layered: bool
+    most_terms: int
 
 
 class Derivation:
@@ -118,13 +133,14 @@ class Derivation:
         return [prices, self.layers.amounts if self.layers else means, powers]
 
     def _admit(self, measure: Expr) -> None:
-        if any(quantity.op in TIMED for quantity in quantities_of([measure])):
+        kinds = {quantity.op for quantity in quantities_of([measure])}
+        if kinds.intersection(TIMED):
             raise NoFormula(
                 "it is a value at a time",
                 "--laplace gives the transforms of measures over time, and 'sojourn solve' the"
                 " number",
             )
-        for kind in {quantity.op for quantity in quantities_of([measure])} - _KINDS:
+        for kind in kinds - _KINDS:
             raise NoFormula(f"none is known for {KINDS[kind].meaning}")
         if self.s:
             try:

@@ -21,12 +21,13 @@ from sojourn.dsl.diagnostics import LimitError, ModelError
 from sojourn.runtime.formula.refusals import NoFormula
 from sojourn.runtime.formula.symbols import Symbols
 
-MOST_STATES = 2000
+_MOST_STATES = 2000
+"""The algebra works state by state, and the model is explored anew at each point."""
 
 
 def explored(model: CompiledModel) -> CompiledModel:
     """The model with its states found, which stops early if there are too many."""
-    most = min(model.limits.states, MOST_STATES)
+    most = min(model.limits.states, _MOST_STATES)
     small = replace(model, limits=replace(model.limits, states=most))
     try:
         _ = small.chain

@@ -2,16 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache
 
 from sojourn.compiler.export.labels import state_labels
 from sojourn.compiler.expressions.expr import ONE, Expr, make, parameter, parameters_of
+from sojourn.compiler.expressions.kinds import KINDS
 from sojourn.compiler.model import CompiledModel
-from sojourn.runtime.formula.algebra.rational_functions import MOST_GENERATORS, Ratio
+from sojourn.runtime.formula.algebra.rational_functions import (
+    MOST_GENERATORS,
+    Field,
+    Polynomial,
+    Ratio,
+    gathered,
+    terms_of,
+)
 from sojourn.runtime.formula.algebra.to_expr import shaped
 from sojourn.runtime.formula.folded_states import Folded
-from sojourn.runtime.formula.identities import shortened
 from sojourn.runtime.formula.notation import Notation
 from sojourn.runtime.formula.refusals import too_large
 from sojourn.runtime.formula.renewal_equations import LENGTH, Renewal
@@ -20,6 +27,8 @@ from sojourn.runtime.formula.verification import Claim
 
 _LETTERS = {"availability": ("A", "U"), "busy": ("B", "W"), "visits": ("V", "n")}
 """Those of the unknowns of a measure's equations, and of what one period adds."""
+_MOST_TERMS = 3000
+"""Nobody reads a longer formula, so the search for a shorter form is not worth its work."""
 
 
 class Layers:
@@ -76,13 +85,13 @@ class Layers:
 
     def tidied(self, value: Ratio, renewal: Renewal) -> Ratio:
         totals = [value.field.sum(row.values()) for row in renewal.steps.values() if row]
-        return value if self._laplace else shortened(value, totals, self.amounts)
+        return value if self._laplace else _shortened(value, totals, self.amounts)
 
     def equations(
         self, periods: SymbolicKernel, renewal: Renewal, quantity: Expr
     ) -> dict[str, Expr]:
         """By the name of its unknown: the mean time, or the transform, from each state."""
-        passage = quantity.op not in ("average", "frequency")
+        passage = KINDS[quantity.op].stops
         own = self._letters.get(quantity, ("X", ""))[0]
         letter = ("R" if self._laplace else "T") if passage else own
         unknowns = {
@@ -151,3 +160,41 @@ class Layers:
                 name += f", {variable.name} {stage + 1}"
         self.states[label] = name
         return label
+
+
+def _shortened(value: Ratio, totals: Iterable[Ratio], outer: Collection[Expr]) -> Ratio:
+    """As the papers do, by `totals` that equal 1. Each coefficient of `outer` is treated alone."""
+    field = value.field
+    if sum(map(len, value.parts)) > _MOST_TERMS:
+        return value
+    zeros = [(field.one - total).parts[0] for total in totals]
+    moves = [(i, zero) for zero in zeros for i, n in enumerate(zero.degrees()) if n > 0]
+
+    def whole(polynomial: Polynomial) -> Ratio:
+        groups = gathered(polynomial, terms_of(polynomial), field.places(outer))
+        return field.sum(
+            field.whole(_shortest(field, part, moves) * part.context().from_dict({powers: 1}))
+            for powers, part in groups.items()
+        )
+
+    top, bottom = map(whole, value.parts)
+    return top / bottom
+
+
+def _shortest(field: Field, best: Polynomial, moves: list[tuple[int, Polynomial]]) -> Polynomial:
+    """Puts 1 minus the others for one probability, for as long as that helps."""
+    while True:
+        start = best
+        for place, zero in moves:
+            if best.degrees()[place] == 1:
+                trial = best + field.times(best.derivative(place), zero)
+                if len(trial) < len(best) or (
+                    len(trial) == len(best) and _size(trial) < _size(best)
+                ):
+                    best = trial
+        if best is start:
+            return best
+
+
+def _size(polynomial: Polynomial) -> int:
+    return int(sum(map(sum, polynomial.monoms())))

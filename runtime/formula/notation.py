@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from sojourn.compiler.expressions.expr import Expr, walk
 from sojourn.compiler.program import Activity
 from sojourn.dsl.greek import spelled_out
 
@@ -65,3 +66,12 @@ class Notation:
             word = f"line{activity.span.line}"
             shown = f"{activity.name} on line {activity.span.line}"
         return UnknownLaw(shown, self.name("g", [word], starred=True), self.name("m", [word]))
+
+
+def names_in(formulas: Iterable[Expr]) -> set[str]:
+    """Those of their symbols and their unknown transforms."""
+    return {
+        node.value if node.op == "parameter" else node.value[0]
+        for node in walk(formulas)
+        if node.op in ("parameter", "transform")
+    }

@@ -15,6 +15,7 @@ Curve = dict[tuple[int, int], Ratio]
 """c, by the index of r and by k."""
 
 _LARGEST_CYCLE = 8
+"""The symbolic determinant of a larger one is costly, and seldom has simple roots."""
 
 
 class Unsolvable(Exception):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.kinds import KINDS
 from sojourn.runtime.formula.algebra.fraction_free import Steps, accumulated, closed_sets, long_run
 from sojourn.runtime.formula.algebra.rational_functions import Ratio
 from sojourn.runtime.formula.symbolic_kernel import SymbolicKernel
@@ -37,7 +38,7 @@ def solved(
     def rewards(columns: Sequence[Expr]) -> dict[int, list[Ratio]]:
         return {i: [renewal.reward(i, quantity) for quantity in columns] for i in steps}
 
-    if quantities[0].op in ("average", "frequency"):
+    if not KINDS[quantities[0].op].stops:
         if s:
             return [s * sum_ for sum_ in accumulated(field, steps, rewards(quantities), start)]
         return [*long_run(field, steps, rewards([LENGTH, *quantities]), start)]

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sojourn.compiler.expressions.expr import Binder, Expr, constant, substitute, walk
+from sojourn.compiler.expressions.quantities import require
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.regeneration.process import Process
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
@@ -89,7 +90,7 @@ class SymbolicKernel:
         return found
 
     def reward(self, period: Period, quantity: Expr) -> Ratio:
-        """What a period adds to an average or a frequency; to any other quantity, its length."""
+        """What a period adds to an average or a frequency; to a mean time, its length."""
         if quantity.op == "frequency":
             return self.field.sum(period.counts[edge] for edge in self.counted(period, quantity))
         return self.field.sum(time * self.level(quantity, i) for i, time in period.time.items())
@@ -101,6 +102,7 @@ class SymbolicKernel:
 
     def level(self, quantity: Expr, state: int) -> Ratio:
         """What a unit of time in a state adds."""
+        require(quantity, "a formula", ("average", "time_to"))
         return self._read(quantity.args[0], state) if quantity.op == "average" else self.field.one
 
     def first_stay(self, state: int) -> Period:

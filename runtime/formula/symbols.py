@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
 
+from sojourn.compiler.expressions.arithmetic import JUMPING
 from sojourn.compiler.expressions.derivatives import derivative
 from sojourn.compiler.expressions.expr import (
     QUANTITY,
@@ -18,15 +18,15 @@ from sojourn.compiler.expressions.expr import (
     substitute,
     walk,
 )
+from sojourn.compiler.expressions.kinds import KINDS
 from sojourn.compiler.laws import Custom
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Activity, Program
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import listing
 
-STEPS = frozenset({"<", "<=", "==", "!=", "and", "or", "not", "member", "floor", "ceil", "%"})
-_CORNERS = frozenset({"min", "max", "abs"})
-_ON_CONDITIONS = frozenset({"time_to", "frequency", "avoids", "reaches"})
+_PIECEWISE = JUMPING | {"min", "max", "abs"}
+_ON_CONDITIONS = {"frequency", *(op for op, kind in KINDS.items() if kind.stops)}
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,9 @@ def choose_symbols(
     shaping = parameters_of(_shaping(program, activities, roots)) | {*program.structure, *stuck}
     fixed = _with_sources(shaping, written)
     if refused := sorted(fixed.intersection(keep or ())):
+        names = listing(f"'{name}'" for name in refused)
         raise SojournError(
-            f"{_quoted(refused)} cannot stay symbolic: the states, the transitions or the form of"
+            f"{names} cannot stay symbolic: the states, the transitions or the form of"
             " a law depend on the value",
             "leave it out of --keep, and choose a value with --set",
         )
@@ -90,10 +91,6 @@ def choose_symbols(
     return Symbols(tuple(sorted(free, key=start.__getitem__)), definitions, tuple(notes))
 
 
-def _quoted(names: Iterable[str]) -> str:
-    return listing(f"'{name}'" for name in names)
-
-
 def _with_sources(slots: set[str], written: Mapping[str, Expr]) -> set[str]:
     found = set(slots)
     for slot in reversed(list(written)):
@@ -102,17 +99,18 @@ def _with_sources(slots: set[str], written: Mapping[str, Expr]) -> set[str]:
     return found
 
 
-def _items(argument: Any) -> tuple[Expr, ...]:
-    return argument if isinstance(argument, tuple) else (argument,)
-
-
 def _timings(program: Program, activities: Iterable[Activity]) -> Iterator[Expr]:
     yield from (rule.rate for rule in program.rules if rule.rate is not None)
     yield from (branch.probability for _, branch in program.arcs)
     yield from (joint.correlation for joint in program.joints)
     for activity in activities:
-        for argument in activity.law.arguments.values():
-            yield from _items(argument)
+        yield from arguments_of(activity)
+
+
+def arguments_of(activity: Activity) -> Iterator[Expr]:
+    """Those of its law, with the items of each list."""
+    for argument in activity.law.arguments.values():
+        yield from argument if isinstance(argument, tuple) else [argument]
 
 
 def _shaping(program: Program, activities: Iterable[Activity], roots: list[Expr]) -> Iterator[Expr]:
@@ -124,7 +122,7 @@ def _shaping(program: Program, activities: Iterable[Activity], roots: list[Expr]
             if law.kind is Custom or law.kind.domains.get(name) == "count":
                 yield argument
     for node in walk(roots):
-        if node.op in _ON_CONDITIONS or (node.op in STEPS | _CORNERS and not node.reads & QUANTITY):
+        if node.op in _ON_CONDITIONS or (node.op in _PIECEWISE and not node.reads & QUANTITY):
             yield node
         elif node.op in ("if", "select") and not node.args[0].reads & QUANTITY:
             yield node.args[0]

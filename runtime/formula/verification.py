@@ -20,15 +20,16 @@ from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Branch, Rule, Variable
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.exact import Exact
-from sojourn.runtime.formula.decimal_transforms import Precise
+from sojourn.runtime.formula.evaluation import Evaluation
 from sojourn.runtime.formula.notation import UnknownLaw
 from sojourn.runtime.formula.refusals import disagreement
 from sojourn.runtime.inspection.kernel_table import kernel_of
 from sojourn.runtime.results.estimate import Estimate, combine
 
 _OTHER_POINTS = 2
-_DIGITS = (50, 200, 800)
+"""They are random, so a wrong formula is most unlikely to pass at both."""
 _TOLERANCE, _TOLERANCE_OF_QUADRATURE = 1e-10, 1e-7
+"""Relative. The transform of an unknown law comes from a Gauss rule, which has fewer digits."""
 
 LIMIT = (
     "the formula is 0/0 at the present values; take its limit, or leave the parameters that cause"
@@ -66,7 +67,7 @@ class Point:
         self._model, self._bind, self._definitions = model, Binder(model.values), definitions
         self._values = {slot: model.values[slot] for slot in free}
         self._laws = {law: model.laws[index] for index, law in unknown.items()}
-        self._exact, self._precise = Exact(model), dict[tuple[int, bool], Precise]()
+        self._exact, self._evaluations = Exact(model), dict[bool, Evaluation]()
         self._s = _typical_rate(model) * Fraction(pace) if s else None
         if s and self._s:
             self._values[s] = self._s
@@ -87,27 +88,19 @@ class Point:
         value, error = combine(bound, {q: self._discounted(q, float(self._s)) for q in quantities})
         return float(value / float(self._s)), float(error / float(self._s))
 
-    def value(self, formula: Expr, digits: int = _DIGITS[0], nudged: bool = False) -> float:
-        if (digits, nudged) not in self._precise:
-            precise = Precise(self._values, self._laws, self._definitions, digits, nudged)
-            self._precise[digits, nudged] = precise
-        return self._precise[digits, nudged](formula)
+    def value(self, formula: Expr, nudged: bool = False) -> float:
+        if nudged not in self._evaluations:
+            evaluation = Evaluation(self._values, self._laws, self._definitions, nudged)
+            self._evaluations[nudged] = evaluation
+        return self._evaluations[nudged](formula)
 
     def agrees(self, formula: Expr, expected: tuple[float, float], nudged: bool = False) -> bool:
-        value, error = expected
+        (value, error), found = expected, self.value(formula, nudged)
+        if math.isinf(value):
+            return found == value or (nudged and found / math.copysign(1e20, value) > 1)
         tolerance = _TOLERANCE_OF_QUADRATURE if self._laws else _TOLERANCE
-        earlier = math.nan
-        for digits in _DIGITS[nudged:]:
-            found = self.value(formula, digits, nudged)
-            slack = 10 * error + tolerance * abs(value) + (1e-20 if nudged and not value else 0)
-            if found == value or (math.isfinite(value) and abs(found - value) <= slack):
-                return True
-            if nudged and math.isinf(value) and found / math.copysign(1e20, value) > 1:
-                return True
-            if found == earlier and found:
-                break
-            earlier = found
-        return False
+        slack = 10 * error + tolerance * abs(value) + (1e-20 if nudged and not value else 0)
+        return found == value or abs(found - value) <= slack
 
     def confirm(self, claims: Iterable[Claim]) -> None:
         """Holds the terms of the layered form against the numeric kernel, where there is one."""

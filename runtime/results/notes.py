@@ -11,7 +11,9 @@ from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, Floats
 from sojourn.dsl.wording import listing
 from sojourn.runtime.results.estimate import Estimate
 
-Kind = Literal["simulated", "stopped", "budget", "unknown", "undefined", "remark"]
+Kind = Literal[
+    "simulated", "stopped", "budget", "unknown", "undefined", "omitted", "long", "remark"
+]
 
 
 class Note(str):

@@ -115,6 +115,12 @@ def test_rates_that_are_equal_only_now():
     assert not any("0/0" in n for n in model(*rules, a=0.1, b=0.1, n=3).formula(keep=[]).notes)
 
 
+def test_a_pole_at_the_present_values_is_no_limit():
+    forms = model(UNIT, a=0, b=2).formula(["mtsf"])
+    same(forms["mtsf"], 1 / a)
+    assert not forms.notes
+
+
 def test_present_values_that_remove_edges():
     forms = model(UNIT, a=0, b=0).formula()
     same(forms["availability"], b / (a + b))

@@ -7,6 +7,9 @@ import pytest
 from support import cli, close
 
 import sojourn
+from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.kinds import KINDS, Kind
+from sojourn.runtime.studies.sensitivity.extended_precision import precise_slopes
 
 mp = mpmath.MPContext()
 mp.dps = 120
@@ -163,3 +166,13 @@ def test_a_steep_slope_at_the_edge_of_a_range():
         return mp.lu_solve(rates, mp.ones(4, 1))[0]
 
     check(model, "mtsf", mtsf)
+
+
+def test_extended_precision_passes_over_an_unknown_kind(monkeypatch):
+    monkeypatch.setitem(KINDS, "new", Kind("something new"))
+    text = "param a = 2.5\nstate U up\nstate D down\nU -> D rate a\nD -> U rate 1"
+    beside = sojourn.loads(text)._compiled
+    mtsf = beside.symbolic.measures["mtsf"].value
+    found = precise_slopes(beside, {"new": Expr("new", mtsf.args, ()), "mtsf": mtsf}, "a", 2.0)
+    assert list(found) == ["mtsf"]
+    close(found["mtsf"].slope, -1 / 2**2)  # The derivative of 1 / a.

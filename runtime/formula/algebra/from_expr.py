@@ -20,11 +20,12 @@ from sojourn.compiler.expressions.expr import (
 from sojourn.runtime.formula.algebra.rational_functions import Field, Ratio
 from sojourn.runtime.formula.algebra.to_expr import exponential, shaped
 from sojourn.runtime.formula.refusals import NoFormula
-from sojourn.runtime.formula.symbols import STEPS, Symbols
+from sojourn.runtime.formula.symbols import Symbols
 
 _HIGHEST_POWER = 16
 """A higher power is more readable left as it is."""
 _MOST_MULTIPLES = 50
+"""exp(-nx) is written as a power of exp(-x) only while the degree stays low."""
 _ATOMS = ("exp", "log", "gamma", "min", "max", "abs")
 
 
@@ -56,7 +57,7 @@ class Lifter:
             choice = self._bind.number(node.args[0])
             index = (1 if choice else 2) if node.op == "if" else 1 + choice
             return node.args[int(index)] if index in range(1, len(node.args)) else None
-        if node.op in STEPS and not node.reads & (STATE | TIME | QUANTITY):
+        if node.op in arithmetic.JUMPING and not node.reads & (STATE | TIME | QUANTITY):
             return self._bind(node)
         return None
 

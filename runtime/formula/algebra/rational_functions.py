@@ -19,9 +19,11 @@ Terms = dict[tuple[int, ...], int]
 """Coefficients, by the powers of the generators."""
 
 MOST_GENERATORS = 400
+"""Each term holds a power of every generator, so more make all arithmetic slow."""
 _WORK_PER_TERM = 6000
 """The unit of work is a product of two short terms, some tens of nanoseconds."""
 _CALL, _GCD_PER_TERM = 1500, 100
+"""In that unit: a call from Python, and a term of a greatest common divisor."""
 _LEAST_ROOM = 6000
 """A short formula may still take the work of one with so many terms."""
 _SWELL = 20

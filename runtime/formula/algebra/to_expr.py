@@ -13,10 +13,12 @@ from sojourn.runtime.formula.algebra.rational_functions import (
     terms_of,
 )
 from sojourn.runtime.formula.refusals import too_large
+from sojourn.runtime.results.notes import Note
 
 _MOST_BITS = 12_000
 """Python reads and writes no integer of more than 4300 digits."""
 _FACTORED_TERMS, _FACTORED_DEGREE, _FACTORED_BITS = 4000, 60, 1000
+"""Factoring cannot be interrupted, so it is not begun on anything larger."""
 _FEW_TERMS, _FREE_LEVELS = 6, 2
 """A longer sum is also gathered by its commonest symbol, to so many levels."""
 
@@ -34,7 +36,8 @@ def shaped(
     field, parts = value.field, value.parts
     terms = sum(map(len, parts))
     if terms > field.most_terms:
-        raise too_large(f"it has {terms:,} terms, and the limit is {field.most_terms:,}")
+        reason = f"it has {terms:,} terms, and the limit is {field.most_terms:,}"
+        raise too_large(Note(reason, "long"))
     if max(c.bit_length() for part in parts for c in part.coeffs()) > _MOST_BITS:
         raise too_large("its coefficients have thousands of digits")
     if (number := value.constant) is not None:

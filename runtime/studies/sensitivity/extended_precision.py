@@ -1,27 +1,25 @@
 """Derivatives of a small model's long-run measures and mean times, in 400-digit arithmetic.
 
 Floating point cannot see a derivative that is tiny beside the measure itself. Here the same
-elimination runs on decimals, with a step of 1e-70, or less where the measure is steeper still.
+elimination runs on balls, with a step of 1e-70, or less where the measure is steeper still.
 """
 
-import decimal
-import operator
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Mapping
 from contextlib import suppress
-from decimal import Decimal
-from fractions import Fraction
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from flint import arb
 
-from sojourn.compiler.expressions.arithmetic import Number, to_float
+from sojourn.compiler.expressions import balls
+from sojourn.compiler.expressions.arithmetic import JUMPING, Number, to_float
 from sojourn.compiler.expressions.expr import PARAMETER, QUANTITIES, QUANTITY, Binder, Expr, walk
-from sojourn.compiler.expressions.kinds import TIMED
-from sojourn.compiler.expressions.quantities import quantities_of, stop_condition
+from sojourn.compiler.expressions.quantities import quantities_of, require, stop_condition
 from sojourn.compiler.model import CompiledModel
+from sojourn.compiler.numerics.arrays import EPSILON
 from sojourn.compiler.statespace.chain import Chain
-from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.diagnostics import Inapplicable, SojournError
 from sojourn.runtime.batch import Unbatchable
 from sojourn.runtime.batch.batch_kernel import BatchKernel
 from sojourn.runtime.batch.batch_longrun import BatchLongRun
@@ -33,24 +31,9 @@ from sojourn.runtime.batch.planned_gth import total
 _SPARE_DIGITS = 330
 """Beyond those of the step: enough to see any elasticity that a float can hold."""
 _MOST_WORK = 1.5e5
-_DECIMALS = np.frompyfunc(Decimal, 1, 1)
-
-_OPERATORS: dict[str, Callable[..., Any]] = {
-    "+": lambda *terms: reduce(operator.add, terms),
-    "*": lambda *factors: reduce(operator.mul, factors),
-    "neg": operator.neg,
-    "/": operator.truediv,
-    "^": np.frompyfunc(lambda x, y: x**y if y else Decimal(1), 2, 1),
-    "abs": abs,
-    "min": lambda *values: reduce(np.minimum, values),
-    "max": lambda *values: reduce(np.maximum, values),
-    "sqrt": np.frompyfunc(Decimal.sqrt, 1, 1),
-    "exp": np.frompyfunc(Decimal.exp, 1, 1),
-    "expm1": np.frompyfunc(lambda x: x.exp() - 1, 1, 1),
-    "log": np.frompyfunc(Decimal.ln, 1, 1),
-    "if": lambda condition, then, otherwise: np.where(condition != 0, then, otherwise),
-    "select": lambda index, *items: sum(np.where(index == i, x, 0) for i, x in enumerate(items)),
-}
+"""Each operation is on a Python object, and so far slower than in a batch of floats."""
+_KINDS = ("average", "frequency", "time_to")
+_BALLS = np.frompyfunc(arb, 1, 1)
 
 
 class Precise(NamedTuple):
@@ -67,50 +50,46 @@ def precise_slopes(
 
     `beside` is the model with the slot a little to one side: a rate of 0 has its edges there.
     """
-    timeless = {
-        name: measure
-        for name, measure in measures.items()
-        if not any(quantity.op in TIMED for quantity in quantities_of([measure]))
-    }
-    context = decimal.Context(prec=digits + _SPARE_DIGITS, traps=[], Emin=-99999, Emax=99999)
-    with decimal.localcontext(context):
-        start, share = _decimal(value), Decimal(10) ** -digits
-        step = (abs(start) or 1) * share * (1 if beside.values[slot] > value else -1)
+    with balls.precision(math.ceil((digits + _SPARE_DIGITS) * math.log2(10))):
+        start, share = balls.ball(value), arb(10) ** -digits
+        step = (abs(start) if value else 1) * share * (1 if beside.values[slot] > value else -1)
         # The second three points have their kernel shaken by its error.
-        points = start + step * np.array([[1, 2, 3, 1, 2, 3]], dtype=object)
+        points = np.array([[start + step * k for k in (1, 2, 3, 1, 2, 3)]], dtype=object)
         found = {}
         for form in small_forms(beside):
             with suppress(Unbatchable, SojournError):
                 solver = _Solver(form, slot, points)
-                for name, measure in timeless.items():
-                    with suppress(Unbatchable):
+                for name, measure in measures.items():
+                    with suppress(Unbatchable, Inapplicable):
                         found[name] = _slope(solver.measure(measure), step, share)
                 if found:
                     break
     return found
 
 
-def _decimal(value: Number) -> Decimal:
-    if isinstance(value, Fraction):
-        return Decimal(value.numerator) / value.denominator
-    return Decimal(value)
-
-
-def _slope(values: Any, step: Decimal, share: Decimal) -> Precise:
+def _slope(values: Any, step: balls.Ball, share: balls.Ball) -> Precise:
     """From three points a step apart, back to a step before the first."""
     quotients = np.diff(values.reshape(-1, 3), axis=1) / step
     slopes = (5 * quotients[:, 0] - 3 * quotients[:, 1]) / 2
-    rounding = abs(values[0] / step) * share * Decimal(10) ** (20 - _SPARE_DIGITS)
+    rounding = abs(values[0] / step) * share * arb(10) ** (20 - _SPARE_DIGITS) + slopes[0].rad()
     error = abs(quotients[0, 1] - quotients[0, 0]) + rounding + 4 * abs(slopes[-1] - slopes[0])
     limit = float(values[0] - slopes[0] * step)
-    if abs(slopes[0]) <= error:
-        is_flat = error <= 1e-40 * float(abs(values[0] / step * share))
+    if abs(slopes[0]).mid() <= error.mid():
+        is_flat = error.mid() <= 1e-40 * float(abs(values[0] / step * share))
         return Precise(0.0, 0.0 if is_flat else float(2 * error), limit)
-    return Precise(float(slopes[0]), float(error) + 2e-16 * abs(float(slopes[0])), limit)
+    return Precise(float(slopes[0]), float(error) + EPSILON * abs(float(slopes[0])), limit)
+
+
+def _apply(op: str, *operands: Any) -> Any:
+    if op in ("+", "*", "neg", "/"):
+        # These take whole arrays, which is quicker.
+        return balls.OPERATORS[op](*operands)
+    table = np.stack(np.broadcast_arrays(*operands), axis=-1)
+    return [[balls.apply(op, cell) for cell in row] for row in table.tolist()]
 
 
 class _Solver:
-    """Arrays of decimals: a row for each state or edge, and a column for each point."""
+    """Arrays of balls: a row for each state or edge, and a column for each point."""
 
     def __init__(self, model: CompiledModel, slot: str, points: Any) -> None:
         self._model, self._varying = model, Varying(model, {slot})
@@ -125,6 +104,8 @@ class _Solver:
         self._known: dict[Expr, Any] = {}
 
     def measure(self, measure: Expr) -> Any:
+        for quantity in quantities_of([measure]):
+            require(quantity, "extended precision", _KINDS)
         return np.broadcast_to(self._read(self._varying(measure), None), self._points.shape)[0]
 
     def _read(self, root: Expr, codes: Any) -> Any:
@@ -132,19 +113,19 @@ class _Solver:
         in_floats = None if codes is None else self._model.dynamics.packing.reader(codes)
         for node in walk([root], leaves=QUANTITIES):
             if node.is_constant:
-                value: Any = _decimal(node.value)
+                value: Any = balls.ball(node.value)
             elif node.op == "parameter":
                 value = self._points
             elif node.op in QUANTITIES:
                 value = self._quantity(node)
-            elif node.op in _OPERATORS:
-                value = _OPERATORS[node.op](*(known[arg] for arg in node.args))
+            elif node.args and node.op not in JUMPING:
+                value = _apply(node.op, *(known[arg] for arg in node.args))
             elif node.reads & (PARAMETER | QUANTITY):
                 raise Unbatchable
             elif in_floats is None or not node.reads:
-                value = _decimal(Binder({}).number(node))
+                value = balls.ball(Binder({}).number(node))
             else:
-                value = _DECIMALS(np.asarray(in_floats(node), dtype=float).reshape(-1, 1))
+                value = _BALLS(np.asarray(in_floats(node), dtype=float).reshape(-1, 1))
             known[node] = np.array(value, dtype=object, ndmin=2)
         return known[root]
 
@@ -156,7 +137,7 @@ class _Solver:
         bound = Binder(self._model.values)(quantity)
         chain, renewal, weights, amounts = self._part(stop_condition(bound))
         if quantity.op == "time_to":
-            value = _DECIMALS(renewal.mean_time(weights, amounts)[0])
+            value = _BALLS(renewal.mean_time(weights, amounts)[0])
         else:
             if self._shares is None:
                 self._shares = renewal.long_run(weights, amounts)[0]
@@ -165,7 +146,7 @@ class _Solver:
             else:
                 edges = chain.counted(bound)
                 terms = self._shares[renewal.cause[edges]] * weights[edges]
-            value = _DECIMALS(total(terms))
+            value = _BALLS(total(terms))
         return self._known.setdefault(quantity, value)
 
     def _part(self, until: Expr | None) -> tuple[Chain, BatchLongRun, Any, Any]:
@@ -187,5 +168,5 @@ class _Solver:
             shake = np.random.default_rng(1).uniform(-1, 1, (held.sum(), 1)) * doubt
             amounts = amounts[held] * (1 + shake * (np.arange(weights.shape[1]) >= 3))
             renewal = BatchLongRun(process, kernel.entry[held], kernel.column[held], _MOST_WORK)
-            self._parts[until] = chain, renewal, weights, _DECIMALS(amounts)
+            self._parts[until] = chain, renewal, weights, _BALLS(amounts)
         return self._parts[until]

@@ -35,7 +35,6 @@ from sojourn.runtime.studies.factors import (
 )
 from sojourn.runtime.studies.point_solver import Answers, PointSolver
 from sojourn.runtime.studies.request import StudyRequest, named
-from sojourn.runtime.studies.sensitivity.extended_precision import Precise, precise_slopes
 from sojourn.runtime.studies.sensitivity.paired_runs import STEP, simulated_slopes
 from sojourn.runtime.studies.sensitivity.richardson import Slopes, slopes, steep_slopes
 
@@ -171,7 +170,9 @@ def _exactly(model: CompiledModel, names: tuple[str, ...], factor: Factor) -> _F
 
 def _precisely(
     request: StudyRequest, names: Sequence[str], beside: float, digits: int = 70
-) -> dict[str, Precise]:
+) -> dict[str, Any]:
+    from sojourn.runtime.studies.sensitivity.extended_precision import precise_slopes
+
     model, slot = request.bound([beside]), request.factors[0].slot
     measures = named(tuple(names), model.symbolic)
     return precise_slopes(model, measures, slot, request.model.values[slot], digits)
