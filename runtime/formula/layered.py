@@ -80,7 +80,7 @@ class Layers:
         """The definitions that have been checked: probabilities, sojourn times, then the rest."""
         read = parameters_of([*formulas, *(claim.formula for claim in self.claims)])
         read |= {name for name, value in self.definitions.items() if value == ONE}
-        names = sorted(self._rank.keys() & read, key=self._rank.__getitem__)
+        names = sorted((name for name in self._rank if name in read), key=self._rank.__getitem__)
         return {name: self.definitions[name] for name in names}
 
     def tidied(self, value: Ratio, renewal: Renewal) -> Ratio:
