@@ -12,9 +12,6 @@ from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import SojournError, fault
 from sojourn.dsl.parsing.parser import parse_expression
 
-HIDDEN = "hidden measure"
-"""Starts the name of a measure that only a study knows of."""
-
 _OPERATORS = ("<", "<=", ">", ">=", "==")
 
 
@@ -47,7 +44,9 @@ def constrained(
         if not isinstance(text, str):
             raise SojournError('give each constraint as text, such as "availability >= 0.999"')
         for comparison in _comparisons(parse_expression(text, "<constraint>", limits=model.limits)):
-            names = [f"{HIDDEN} {side} of {len(constraints) + 1}" for side in ("left", "right")]
+            # No name in a file has a space, and notes may show these.
+            number = len(constraints) + 1
+            names = [f"the {side} side of constraint {number}" for side in ("left", "right")]
             constraints.append(
                 Constraint(str(comparison), comparison.operators[0], (names[0], names[1]))
             )

@@ -61,7 +61,8 @@ class Choice:
         notes = [note for part in parts for note in part.notes]
         if reason and parts[-1].seed is not None:
             if computed := [name for name in measures if name not in left]:
-                notes.insert(0, Note(f"no simulation was needed for {listing(computed, most=30)}"))
+                text = f"no simulation was needed for {listing(computed, most=30)}"
+                notes.insert(0, Note(text, "computed", measures=computed))
             notes.insert(0, Note(f"simulated, because {reason}", "simulated", reason))
         owners = {name: next(part for part in parts if name in part.values) for name in measures}
         return replace(

@@ -19,7 +19,7 @@ from sojourn.cli.options.studying import deliver, study_options
     metavar="NAME",
     help="A parameter to differentiate by. Repeatable.  [default: all]",
 )
-@study_options()
+@study_options(*common.TABLE_FORMATS, "full-json")
 def command(
     model: str,
     settings: dict[str, str],
@@ -33,6 +33,7 @@ def command(
     """Rank the parameters by their influence on each measure.
 
     An elasticity of 2 means that 1% more of the parameter gives about 2% more of the measure.
+    The format full-json holds the method and the notes too.
 
     \b
     Example:

@@ -55,6 +55,6 @@ def deliver(study: Any, plot: str | None, form: str | None, output: str | None) 
     """Any study but a sweep."""
     form = common.chosen_format(form, output)
     show_notes(study.notes)
-    emit(study_views.study_text(study, form), output, form)
+    emit(study_views.study_text(study, form), output, form.removeprefix("full-"))
     if plot:
         study.plot(plot)

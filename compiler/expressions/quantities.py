@@ -56,7 +56,7 @@ def complement(quantity: Expr) -> tuple[Expr, Expr] | None:
     if inner.op == "average" and truth(condition := inner.args[0]) == condition:
         negated = truth(condition.args[0]) if condition.op == "not" else make("not", condition)
         rest = make("average", negated)
-    elif opposite := KINDS[inner.op].opposite:
+    elif inner.op in KINDS and (opposite := KINDS[inner.op].opposite):
         rest = make(opposite, *inner.args)
     else:
         return None

@@ -190,7 +190,7 @@ def _sensitivity_plot(sensitivity: Sensitivity, path: PathName | None = None) ->
         names = list(ranking)[:bars]
         sizes = np.nan_to_num([ranking[name].elasticity for name in names])
         errors = np.nan_to_num([ranking[name].elasticity_error for name in names], posinf=0)
-        whiskers = None if sensitivity.seed is None else errors
+        whiskers = errors if sensitivity._method_of(measure) == "simulation" else None
         shape = {"height": 0.7, "edgecolor": "black", "linewidth": 0.6, "xerr": whiskers}
         axes.barh(range(bars), sizes, color="#4a7fa5", label="parameter 1% higher", **shape)
         axes.barh(

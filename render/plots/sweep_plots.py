@@ -108,7 +108,7 @@ def _curves(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
         if isinstance(sweep.over[along][0], list | str):
             style["linestyle"] = "none"
         axes.plot(x, values[index], label=label(", ".join(parts) or heading), **style)
-        if sweep.seed is not None:
+        if sweep.methods[measure] == "simulation":
             axes.errorbar(
                 x, values[index], errors[index], fmt="none", color=style["color"], capsize=2
             )

@@ -54,11 +54,11 @@ def measure_rows(result: Result) -> tuple[tuple[str, ...], list[tuple[str, ...]]
     return ("measure", "value", "error", "method"), rows
 
 
-def is_mixed(outcome: ByMeasure) -> bool:
+def is_mixed(outcome: ByMeasure[Any]) -> bool:
     return outcome.method == "simulation" and len(set(outcome.methods.values())) > 1
 
 
-def measures_data(outcome: Any) -> dict[str, Any]:
+def measures_data(outcome: ByMeasure[Any]) -> dict[str, Any]:
     return {
         name: {"value": outcome[name], "error": outcome.error(name), "method": method}
         for name, method in outcome.methods.items()

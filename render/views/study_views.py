@@ -9,8 +9,8 @@ from sojourn.render.views.study_parts import UNRESOLVED, Table, document, proven
 from sojourn.runtime.results.studies import Boundary, Comparison, Optimum, Sensitivity, Stretch
 
 
-def _error_heading(study: Any) -> str:
-    return "error" if study.seed is None else "± (95%)"
+def _error_heading(study: Any, measure: str = "") -> str:
+    return "± (95%)" if study._method_of(measure) == "simulation" else "error"
 
 
 def _side(comparison: Comparison, stretch: Stretch) -> str:
@@ -105,13 +105,19 @@ def _boundary_text(boundary: Boundary, form: str) -> str:
 
 @study_text.register(Sensitivity)
 def _sensitivity_text(sensitivity: Sensitivity, form: str) -> str:
+    derivatives = {
+        name: {parameter: found._asdict() for parameter, found in ranking.items()}
+        for name, ranking in sensitivity.items()
+    }
     if form == "json":
-        return json_text(
-            {
-                name: {parameter: found._asdict() for parameter, found in ranking.items()}
-                for name, ranking in sensitivity.items()
-            }
-        )
+        return json_text(derivatives)
+    # Every key of the plain JSON is a measure, so it has no room for the method and the notes.
+    if form == "full-json":
+        measures = {
+            name: {"method": sensitivity._method_of(name), "parameters": found}
+            for name, found in derivatives.items()
+        }
+        return json_text({"measures": measures, **provenance(sensitivity)})
     if form == "csv":
         rows = [
             (m, p, *found) for m, ranking in sensitivity.items() for p, found in ranking.items()
@@ -121,7 +127,7 @@ def _sensitivity_text(sensitivity: Sensitivity, form: str) -> str:
     tables: list[Table] = [
         (
             name,
-            ("parameter", "value", "elasticity", "derivative", _error_heading(sensitivity)),
+            ("parameter", "value", "elasticity", "derivative", _error_heading(sensitivity, name)),
             [
                 (
                     parameter,
@@ -167,7 +173,11 @@ def _optimum_text(optimum: Optimum, form: str) -> str:
     tables: list[Table] = [
         (
             "",
-            ("highest" if optimum.maximized else "lowest", "value", _error_heading(optimum)),
+            (
+                "highest" if optimum.maximized else "lowest",
+                "value",
+                _error_heading(optimum, optimum.measure),
+            ),
             [best],
         ),
         ("", ("parameter", "value", "on a bound"), places),

@@ -43,15 +43,16 @@ def _data(sweep: Sweep) -> dict[str, Any]:
     """The points in the order of the CSV, each in the form that `solve` gives."""
     columns = [column.tolist() for _, column in sweep._columns(errors=True)]
     first, count = len(sweep.over), len(sweep)
+    methods = zip(*(sweep._methods_along(name)[sweep.finished] for name in sweep), strict=True)
     points = [
         {
             "parameters": dict(zip(sweep.over, row, strict=False)),
             "measures": {
-                name: {"value": row[i], "error": row[i + count]}
+                name: {"value": row[i], "error": row[i + count], "method": used[i - first]}
                 for i, name in enumerate(sweep, first)
             },
         }
-        for row in zip(*columns, strict=True)
+        for row, used in zip(zip(*columns, strict=True), methods, strict=True)
     ]
     return {
         "over": sweep.over,
@@ -65,6 +66,7 @@ def _data(sweep: Sweep) -> dict[str, Any]:
 def _cells(sweep: Sweep, name: str) -> Callable[[tuple[int, ...]], str]:
     """Six digits; more where the values would look alike, or look like 1."""
     values, errors = sweep[name], sweep.error(name)
+    with_interval = (sweep._methods_along(name) == "simulation") & (errors > 0)
     finite = values[np.isfinite(values)]
     size = float(np.abs(finite).max(initial=0))
     spread = float(np.ptp(finite / size)) if size else 0.0
@@ -79,7 +81,7 @@ def _cells(sweep: Sweep, name: str) -> Callable[[tuple[int, ...]], str]:
                 return "invalid" if sweep.finished[place] else ""
         nines = math.floor(-math.log10(1 - value)) if 0.9 < value < 1 else 0
         text = supported(value, error, min(max(digits, nines + 3), 13))
-        return f"{text} ± {error_text(error)}" if sweep.seed is not None and error > 0 else text
+        return f"{text} ± {error_text(error)}" if with_interval[place] else text
 
     return cell
 

@@ -1,6 +1,6 @@
 """What a reader of the numbers should know."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -12,7 +12,15 @@ from sojourn.dsl.wording import listing
 from sojourn.runtime.results.estimate import Estimate
 
 Kind = Literal[
-    "simulated", "stopped", "budget", "unknown", "undefined", "omitted", "long", "remark"
+    "simulated",
+    "computed",
+    "stopped",
+    "budget",
+    "unknown",
+    "undefined",
+    "omitted",
+    "long",
+    "remark",
 ]
 
 
@@ -22,10 +30,25 @@ class Note(str):
     kind: Kind
     reason: str
     hint: str
+    measures: tuple[str, ...]
+    """Those that it speaks of, where that is known."""
 
-    def __new__(cls, text: str, kind: Kind = "remark", reason: str = "", hint: str = "") -> Self:
+    def __new__(
+        cls,
+        text: str,
+        kind: Kind = "remark",
+        reason: str = "",
+        hint: str = "",
+        measures: Iterable[str] = (),
+    ) -> Self:
         note = super().__new__(cls, f"{text}; {hint}" if hint else text)
-        note.kind, note.reason, note.hint = kind, reason or text, hint
+        note.kind, note.reason, note.hint, note.measures = kind, reason or text, hint, (*measures,)
+        return note
+
+    def after(self, place: str) -> "Note":
+        """The same note, with words before it that say where it holds."""
+        note = Note(place + self)
+        vars(note).update(vars(self))
         return note
 
 
@@ -33,8 +56,10 @@ def as_note(text: str) -> Note:
     return text if isinstance(text, Note) else Note(text)
 
 
-def undefined(names: Iterable[str]) -> Note:
-    return Note(f"no value exists for {listing(names)}, as none does for 0 / 0", "undefined")
+def undefined(names: Sequence[str]) -> Note:
+    return Note(
+        f"no value exists for {listing(names)}, as none does for 0 / 0", "undefined", measures=names
+    )
 
 
 def notes_on(
@@ -45,11 +70,11 @@ def notes_on(
     for name, measure in measures.items():
         parts = [known[quantity] for quantity in quantities_of([measure])]
         subject = name if measure in known else f"a part of {name}"
-        yield from (Note(f"{subject} {part.note}") for part in parts if part.note)
+        yield from (Note(f"{subject} {part.note}", measures=[name]) for part in parts if part.note)
         if np.isinf(errors[name]).any() and not any(np.isinf(part.error).any() for part in parts):
             unknown.setdefault(_why_unknown(parts), []).append(name)
     for why, names in unknown.items():
-        yield Note(f"nothing is known of {listing(names)}: {why}", "unknown", why)
+        yield Note(f"nothing is known of {listing(names)}: {why}", "unknown", why, measures=names)
 
 
 def _why_unknown(parts: Iterable[Estimate]) -> str:

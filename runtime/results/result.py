@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from sojourn.compiler.binding.overrides import find_name
 from sojourn.compiler.host import isolated
@@ -14,6 +15,8 @@ from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import listing
 from sojourn.runtime.results.notes import Note
+
+_Value = TypeVar("_Value")
 
 
 class UnknownMeasure(SojournError, KeyError):
@@ -29,31 +32,17 @@ def key_for(name: str, known: Mapping[str, Any]) -> str:
     return found
 
 
-class ByMeasure:
-    """An outcome in which each measure may have a method of its own."""
+class ByMeasure(Mapping[str, _Value]):
+    """A mapping from the name of a measure to what was found for it."""
 
     method: str
-    _values: Mapping[str, Any]
+    _values: Mapping[str, _Value]
+    _errors: Mapping[str, _Value]
     _methods: Mapping[str, str] | None = None
     """None in a pickle from before they could differ."""
 
-    @property
-    def methods(self) -> dict[str, str]:
-        """How each measure was found. `method` is the least exact of these."""
-        return dict(self._methods or dict.fromkeys(self._values, self.method))
-
-
-class MeasureArrays(ByMeasure, Mapping[str, Floats]):
-    """A mapping from the name of a measure to an array of its values."""
-
-    _values: Mapping[str, Floats]
-    _errors: Mapping[str, Floats]
-
-    __eq__ = object.__eq__
-    __hash__ = object.__hash__
-
-    def __getitem__(self, name: str) -> Floats:
-        return self._values[key_for(name, self._values)].copy()
+    def __getitem__(self, name: str) -> _Value:
+        return copy(self._values[key_for(name, self._values)])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._values)
@@ -61,14 +50,24 @@ class MeasureArrays(ByMeasure, Mapping[str, Floats]):
     def __len__(self) -> int:
         return len(self._values)
 
-    def error(self, name: str) -> Floats:
+    def error(self, name: str) -> _Value:
         """Absolute: an estimate for exact methods, half the 95% interval for simulation."""
-        return self._errors[key_for(name, self._errors)].copy()
+        return copy(self._errors[key_for(name, self._errors)])
+
+    @property
+    def methods(self) -> dict[str, str]:
+        """How each measure was found. `method` is the least exact of these."""
+        return dict(self._methods or dict.fromkeys(self, self.method))
+
+
+class MeasureArrays(ByMeasure[Floats]):
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
 
 
 @isolated
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(ByMeasure, Mapping[str, float]):
+class Result(ByMeasure[float]):
     """A mapping from the name of a measure to its value. An undefined value is NaN."""
 
     model: str
@@ -87,19 +86,6 @@ class Result(ByMeasure, Mapping[str, float]):
     simulation: Mapping[str, Any] = field(default_factory=dict)
     """How long a simulation ran, and why it stopped."""
     _methods: Mapping[str, str] | None = None
-
-    def __getitem__(self, name: str) -> float:
-        return self._values[key_for(name, self._values)]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def error(self, name: str) -> float:
-        """Absolute: an estimate for exact methods, half the 95% interval for simulation."""
-        return self._errors[key_for(name, self._errors)]
 
     @cached_property
     def probabilities(self) -> dict[str, float]:

@@ -11,9 +11,11 @@ import numpy as np
 from sojourn.compiler.binding.overrides import find_name
 from sojourn.compiler.host import isolated
 from sojourn.compiler.numerics.arrays import Booleans, Floats
+from sojourn.compiler.regeneration.classification import METHODS
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import listing
 from sojourn.runtime.results.columns import error_headings, measure_headings
+from sojourn.runtime.results.notes import as_note
 from sojourn.runtime.results.result import MeasureArrays, UnknownMeasure, key_for
 
 
@@ -29,6 +31,14 @@ class _Study:
     """Of every simulated point; None if there is none."""
     descriptions: Mapping[str, str] = field(default_factory=dict)
     """What the file says of the varied parameters."""
+    _methods: Mapping[str, str] | None = None
+    """The widest for each measure."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", tuple(map(as_note, self.notes)))
+
+    def _method_of(self, measure: str) -> str:
+        return (self._methods or {}).get(measure, self.method)
 
     def plot(self, path: Any = None) -> Any:
         """A matplotlib figure; also saved, if a path to an SVG, PNG or PDF file is given."""
@@ -67,6 +77,14 @@ class Sweep(_Study, MeasureArrays):
     failures: tuple[Failure, ...]
     _values: Mapping[str, Floats]
     _errors: Mapping[str, Floats]
+    _point_methods: Mapping[str, Any] | None = None
+    """For each measure and point, an index into `METHODS`."""
+
+    def _methods_along(self, measure: str) -> Any:
+        """The name of the method at each point; None where it is invalid."""
+        if self._point_methods is None:
+            return np.full(self.finished.shape, self.method, dtype=object)
+        return np.array([*METHODS, None], dtype=object)[self._point_methods[measure]]
 
     def _columns(self, errors: bool) -> list[tuple[str, Any]]:
         """The parameters and the measures at the finished points."""

@@ -1,4 +1,4 @@
-"""Answers a request at many points: in batches where it can, and one by one elsewhere.
+"""Answers a study's request at many points: in batches where it can, and one by one elsewhere.
 
 How the points are split does not depend on the workers, so neither do the results.
 """
@@ -15,10 +15,12 @@ import numpy as np
 
 from sojourn.compiler.numerics.arrays import Floats, Integers
 from sojourn.compiler.progress import task
+from sojourn.compiler.regeneration.classification import METHODS
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.batch.plan import BatchPlan, plan_for
 from sojourn.runtime.parallel.executors import in_order
 from sojourn.runtime.results.notes import Note
+from sojourn.runtime.results.result import Result
 from sojourn.runtime.studies.factors import slots_in
 from sojourn.runtime.studies.request import StudyRequest
 
@@ -36,23 +38,28 @@ class Answers:
     values: Floats
     errors: Floats
     """Both have a row for each measure and a column for each point; NaN until it is solved."""
+    method_numbers: Integers
+    """Of the same shape: an index into `METHODS`, or -1 where there is no answer."""
     done: Any
     failures: dict[int, str] = field(default_factory=dict)
-    methods: set[str] = field(default_factory=set)
     notes: dict[Note, tuple[int, int]] = field(default_factory=dict)
     """For each note, the first point that it holds for, and the number of those."""
 
     @classmethod
     def blank(cls, measures: int, count: int) -> Answers:
         values, errors = np.full((2, measures, count), np.nan)
-        return cls(values, errors, np.zeros(count, dtype=bool))
+        return cls(values, errors, np.full(values.shape, -1, np.int8), np.zeros(count, dtype=bool))
+
+    def methods(self, measure: int | slice = slice(None)) -> set[str]:
+        used = np.flatnonzero(np.bincount(self.method_numbers[measure].ravel() + 1)[1:])
+        return {METHODS[number] for number in used}
 
     def add(self, points: Integers, part: Answers) -> None:
         done = points[part.done]
         self.values[:, done] = part.values[:, part.done]
         self.errors[:, done] = part.errors[:, part.done]
         self.failures.update((int(points[i]), why) for i, why in part.failures.items())
-        self.methods |= part.methods
+        self.method_numbers[:, done] = part.method_numbers[:, part.done]
         for note, (first, count) in part.notes.items():
             earlier, more = self.notes.get(note, (len(self.done), 0))
             self.notes[note] = min(earlier, int(points[first])), count + more
@@ -79,7 +86,7 @@ class _Batch:
             result = request.answer(model)
         except SojournError:
             return
-        self._method, self._notes = result.method, result.notes
+        self._methods, self._notes = _method_numbers(result), result.notes
         value, error, sound = (part[..., 0] for part in plan.at_own_point)
         expected = np.array(list(result.values()))
         error = 4 * (error + [result.error(name) for name in result])
@@ -114,7 +121,12 @@ class _Batch:
             return Answers.blank(len(self.plan.at_own_point[0]), len(columns[0]))
         holding = int(sound.argmax()), int(sound.sum())
         notes = dict.fromkeys(self._notes, holding) if sound.any() else {}
-        return Answers(values, errors, sound, {}, {self._method}, notes)
+        methods = np.where(sound, self._methods[:, None], np.int8(-1))
+        return Answers(values, errors, methods, sound, {}, notes)
+
+
+def _method_numbers(result: Result) -> Integers:
+    return np.array([METHODS.index(method) for method in result.methods.values()], np.int8)
 
 
 def _numbers(layout: Any, value: Any) -> list[float] | None:
@@ -146,7 +158,7 @@ def _work(work: _Task) -> tuple[Integers, Answers]:
             continue
         answers.values[:, i] = list(result.values())
         answers.errors[:, i] = [result.error(name) for name in result]
-        answers.methods.add(result.method)
+        answers.method_numbers[:, i] = _method_numbers(result)
         for note in result.notes:
             first, count = answers.notes.get(note, (i, 0))
             answers.notes[note] = first, count + 1
@@ -187,7 +199,7 @@ class PointSolver:
         return self._noting(_work((self.request, self.measures, None, np.arange(1), columns))[1])
 
     def _noting(self, part: Answers) -> Answers:
-        self.methods |= part.methods
+        self.methods |= part.methods()
         self.reasons |= {note: None for note in part.notes if note.kind == "simulated"}
         return part
 

@@ -12,7 +12,6 @@ from sojourn.compiler.expressions.quantities import (
     at,
     complement,
 )
-from sojourn.compiler.extra_statements import HIDDEN
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Measure, Program
 from sojourn.dsl.diagnostics import SojournError
@@ -49,8 +48,7 @@ class StudyRequest:
         program = replace(model.program, measures={**model.program.measures, **asked})
         result = solve(replace(model, program=program), list(asked), **self.options)
         # That a simulation stopped where it was told to is no news at each of many points.
-        notes = (note for note in result.notes if note.kind != "stopped" and HIDDEN not in note)
-        return replace(result, notes=tuple(notes))
+        return replace(result, notes=tuple(note for note in result.notes if note.kind != "stopped"))
 
 
 def study_options(method: str, simulation: Mapping[str, Any]) -> dict[str, Any]:
@@ -83,17 +81,13 @@ def named(names: Names, program: Program) -> dict[str, Expr]:
     return found
 
 
-def opposite(measure: Expr) -> Expr | None:
-    """The measure that is 1 minus a probability, and keeps the digits that it loses near 1."""
-    whole, rest = complement(measure) or (None, None)
-    return rest if whole == ONE else None
-
-
 def with_opposites(names: Names, program: Program) -> dict[str, Expr]:
-    """The measures, and then 1 minus each."""
+    """The measures, and then 1 minus each, which keeps the digits that are lost near 1."""
     found = named(names, program)
-    others = (opposite(measure) or 1 - measure for measure in found.values())
-    return found | {f"{HIDDEN} {i}": other for i, other in enumerate(others)}
+    for name, measure in list(found.items()):
+        whole, rest = complement(measure) or (None, measure)
+        found[f"1 - {name}"] = rest if whole == ONE else 1 - measure
+    return found
 
 
 def needs_simulation(model: CompiledModel, names: Sequence[str], method: str) -> bool:

@@ -47,15 +47,19 @@ def sweep(
         )
         return Sweep(
             model=model.program.title,
-            method=widest(answers.methods),
+            method=widest(answers.methods()),
             notes=_notes(answers, axes),
-            seed=options["seed"] if "simulation" in answers.methods else None,
+            seed=options["seed"] if "simulation" in answers.methods() else None,
             descriptions=descriptions(factors),
             over=axes,
             finished=answers.done.reshape(shape),
             failures=failures,
             _values=dict(zip(names, answers.values.reshape(-1, *shape), strict=True)),
             _errors=dict(zip(names, answers.errors.reshape(-1, *shape), strict=True)),
+            _methods={name: widest(answers.methods(i)) for i, name in enumerate(names)},
+            _point_methods=dict(
+                zip(names, answers.method_numbers.reshape(-1, *shape), strict=True)
+            ),
         )
 
     solver = PointSolver(StudyRequest(model, factors, partial(named, names), options), executor)
@@ -122,11 +126,11 @@ def _point(axes: Mapping[str, Sequence[Any]], index: int) -> dict[str, Any]:
 def _notes(answers: Answers, axes: Mapping[str, Sequence[Any]]) -> tuple[str, ...]:
     """Each note once, with the place where it holds unless that is everywhere."""
     solved = int(answers.done.sum()) - len(answers.failures)
-    notes = []
+    notes: list[str] = []
     for note, (first, count) in sorted(answers.notes.items(), key=lambda item: item[1][0]):
         others = f" and {count - 1:,} other point{'s' * (count > 2)}" * (count > 1)
         place = f"at {spoken_point(_point(axes, first))}{others}: " * (count < solved)
-        notes.append(place + note)
+        notes.append(note.after(place))
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES:,} more notes are left out"]
     return tuple(notes)

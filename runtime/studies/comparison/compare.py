@@ -11,8 +11,8 @@ import numpy as np
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.progress import task
 from sojourn.compiler.regeneration.classification import widest
-from sojourn.dsl.diagnostics import ModelError, SojournError
-from sojourn.dsl.wording import Suggestion
+from sojourn.dsl.diagnostics import SojournError
+from sojourn.dsl.wording import did_you_mean
 from sojourn.runtime.results.notes import as_note
 from sojourn.runtime.results.studies import Boundary, Comparison, Stretch
 from sojourn.runtime.studies.bounds import Interval, intervals_of
@@ -91,8 +91,8 @@ def compare(
     notes: list[str] = [note for side in sides for note in list(side.solver.reasons)[:1]]
     # What is unresolved comes first, so that it is never cut off.
     for value, comparison in sorted(slices.items(), key=lambda item: not item[1].unresolved):
-        own = (note for note in comparison.notes if as_note(note).kind != "simulated")
-        notes += [f"with {outer[0].name} = {value:.9g}, {note}" for note in own]
+        own = (note for note in map(as_note, comparison.notes) if note.kind != "simulated")
+        notes += [note.after(f"with {outer[0].name} = {value:.9g}, ") for note in own]
     return Boundary(
         **common(),
         notes=tuple(dict.fromkeys(notes))[:_MOST_NOTES],
@@ -160,10 +160,6 @@ def _check(models: Sequence[CompiledModel], measure: Any, level: Any, over: Any)
         raise SojournError(f"the level must be a finite number, not {level!r}")
     for name in over:
         if name != "time" and not any(has_parameter(model, name) for model in models):
-            messages = []
-            for model in models:
-                try:
-                    factors_of(model, [name])
-                except ModelError as error:
-                    messages.append(error)
-            raise min(messages, key=lambda error: not isinstance(error.hint, Suggestion))
+            # It raises, for the model that has a name like this if one has.
+            likely = (model for model in models if did_you_mean(name, model.symbolic.parameters))
+            factors_of(next(likely, models[0]), [name])

@@ -82,8 +82,7 @@ class Side:
         options = {**request.options, **({"method": "exact"} if self.has_opposite else {})}
         found = curve(model, x, list(asked), **options)
         self.solver.methods.add(found.method)
-        if found.seed is not None and options["method"] == "auto":
-            self.solver.reasons[found.notes[0]] = None
+        self.solver.reasons |= {note: None for note in found.notes if note.kind == "simulated"}
         return np.array([list(found.values()), [found.error(name) for name in found]])
 
     def __call__(

@@ -79,7 +79,7 @@ def optimize(
                 " point; search a narrower range"
             )
         _check_feasible(objective, point, exhaustive)
-        final, notes = _confirmed(objective, point)
+        final, notes, method = _confirmed(objective, point, names)
     bounds = {
         interval.name: "low" if x == interval.low else "high"
         for interval, x in zip(intervals, point, strict=True)
@@ -94,6 +94,7 @@ def optimize(
         notes=tuple(notes),
         seed=options["seed"] if objective.solver.is_simulated else None,
         descriptions=descriptions(factors),
+        _methods={measure: method},
         measure=measure,
         maximized=maximize,
         parameters=_by_name(objective, point),
@@ -170,7 +171,9 @@ def _check_feasible(objective: Objective, point: Floats, exhaustive: bool) -> No
         raise SolveError(f"{claim}: the nearest is {where}, where {state}", hint)
 
 
-def _confirmed(objective: Objective, point: Floats) -> tuple[Evaluations, list[str]]:
+def _confirmed(
+    objective: Objective, point: Floats, names: Sequence[str]
+) -> tuple[Evaluations, list[str], str]:
     """The best of many simulated values is lucky, so it is measured again with another seed."""
     request = objective.solver.request
     seed = request.options["seed"] + objective.solver.is_simulated
@@ -179,16 +182,18 @@ def _confirmed(objective: Objective, point: Floats) -> tuple[Evaluations, list[s
     if found.failures:
         raise SolveError(f"at {spoken_point(_by_name(objective, point))}: {found.failures[0]}")
     evaluations = objective.evaluations(found.values, found.errors)
-    notes: list[str] = list(found.notes)
+    asked = (note for note in found.notes if {*note.measures} & {*names} or not note.measures)
+    notes: list[str] = [note for note in asked if note.kind != "computed"]
     if objective.solver.is_simulated:
-        notes.append(f"the value comes from a new simulation of the best point, with seed {seed}")
+        what = "the value comes" if "simulation" in found.methods(0) else "the constraints come"
+        notes.append(f"{what} from a new simulation of the best point, with seed {seed}")
         spread = evaluations.margin_errors[:, 0]
         for constraint, margin, error in zip(
             objective.constraints, evaluations.margins[:, 0], spread, strict=True
         ):
             if margin < error:
                 notes.append(f"the simulation cannot tell whether '{constraint.text}' holds there")
-    return evaluations, notes
+    return evaluations, notes, widest(found.methods(0))
 
 
 def _remarks(

@@ -57,11 +57,14 @@ def sensitivity(
     names = tuple(timeless_measures(model.program, measures))
     factors, notes = _factors(model, parameters)
     base = solve(model, names, **options)
-    if base.seed is None:
-        work = partial(_exactly, model, names)
-    else:
-        work = partial(_by_simulation, model, names, options)
-        notes.append(f"these are slopes between {STEP:.0%} below and above each parameter's value")
+    simulated = tuple(name for name in names if base.methods[name] == "simulation")
+    computed = tuple(name for name in names if name not in simulated)
+    work = partial(_slopes, model, computed, simulated, options)
+    if simulated:
+        whose = f"for {listing(simulated)}, " * bool(computed)
+        notes.append(
+            f"{whose}these are slopes between {STEP:.0%} below and above each parameter's value"
+        )
     rankings: dict[str, dict[str, Influence]] = {name: {} for name in names}
     values = {factor.typed: number_of(model, factor) for factor in factors}
     with (
@@ -83,6 +86,7 @@ def sensitivity(
         notes=(*base.notes, *notes),
         seed=base.seed,
         descriptions=descriptions(factors),
+        _methods=base.methods,
         parameters=values,
         _rankings={name: Ranking(sorted(r.items(), key=_rank)) for name, r in rankings.items()},
     )
@@ -129,6 +133,18 @@ def _with_parts(names: tuple[str, ...], program: Program) -> dict[str, Expr]:
         pair = complement(quantity)
         wanted |= {f"part {i}": quantity, f"complement {i}": pair[1] if pair else quantity}
     return wanted
+
+
+def _slopes(
+    model: CompiledModel,
+    computed: tuple[str, ...],
+    simulated: tuple[str, ...],
+    options: Mapping[str, Any],
+    factor: Factor,
+) -> _Found:
+    first = _exactly(model, computed, factor) if computed else _Found({}, [])
+    second = _by_simulation(model, simulated, options, factor) if simulated else _Found({}, [])
+    return _Found(first.slopes | second.slopes, first.notes + second.notes)
 
 
 def _exactly(model: CompiledModel, names: tuple[str, ...], factor: Factor) -> _Found:
@@ -256,7 +272,7 @@ def _by_simulation(
             StudyRequest(model, (factor,), partial(named, names), options)
         )
     except SojournError as refusal:
-        return _Found({}, [f"there is no slope by '{factor.typed}': {refusal}"])
+        return _Found({}, [f"there is no slope by '{factor.typed}': {refusal._in_one_line()}"])
     return _Found(
         dict(zip(names, zip(value.tolist(), error.tolist(), strict=True), strict=True)), []
     )
