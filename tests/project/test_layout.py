@@ -10,6 +10,7 @@ import pytest
 from support import ROOT
 
 import sojourn
+from functools import cache
 
 MAY_IMPORT = {
     "grammars": set(),
@@ -22,8 +23,42 @@ MAY_IMPORT = {
     "cli": {"dsl", "compiler", "runtime", "render", "models", "api"},
 }
 
+# Each part imports only from itself and from the lines above its own.
+ORDERS = {
+    "compiler": """
+        host progress numerics
+        expressions
+        laws
+        program
+        rule_faults
+        lowering
+        binding
+        statespace
+        model
+        regeneration
+        kernel export extra_statements
+    """,
+    "runtime": """
+        parallel measure_names results stationary
+        method longrun
+        transient
+        exact batch simulation
+        choice
+        solver inspection
+        formula
+        studies report_data
+    """,
+    "runtime/simulation": """
+        engine
+        estimators options
+        stopping
+        state_probabilities
+    """,
+}
+
 
 def imports(folder):
+    """Those inside functions and for typing too."""
     for path in (ROOT / folder).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
@@ -32,17 +67,61 @@ def imports(folder):
                 yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
 
 
+@cache
+def shown_by(path):
+    """A result imports its renderer inside the method that shows it."""
+    showing = ("plot", "text", "to_latex", "_repr_html_", "_repr_latex_")
+    return {
+        f"{node.module}.{alias.name}"
+        for method in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(method, ast.FunctionDef) and method.name in showing
+        for node in method.body
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("sojourn.render.")
+        for alias in node.names
+    }
+
+
 @pytest.mark.parametrize("folder", MAY_IMPORT)
 def test_import_directions(folder):
     for path, name in imports(folder):
         top, second, *_ = [*name.split("."), ""]
-        if top == "sojourn":
+        if top == "sojourn" and name not in shown_by(path):
             assert (second if second in MAY_IMPORT else "api") in {folder, *MAY_IMPORT[folder]}, (
                 path,
                 name,
             )
         assert top != "lark" or folder == "dsl", path
         assert folder != "runtime" or not name.startswith("sojourn.dsl.syntax"), path
+
+
+@pytest.mark.parametrize("folder", ORDERS)
+def test_the_order_inside_a_folder(folder):
+    lines = ORDERS[folder].strip().splitlines()
+    rank = {part: i for i, line in enumerate(lines) for part in line.split()}
+    parts = {path.relative_to(ROOT / folder).parts[0] for path in (ROOT / folder).rglob("*.py")}
+    assert {part.removesuffix(".py") for part in parts} == {"__init__", *rank}
+    prefix = f"sojourn.{folder.replace('/', '.')}."
+    wrong = set()
+    for path, name in imports(folder):
+        own = path.relative_to(ROOT / folder).parts[0].removesuffix(".py")
+        other = name.removeprefix(prefix).partition(".")[0]
+        if name.startswith(prefix) and own not in ("__init__", other):
+            if rank.get(other, len(lines)) >= rank[own]:
+                wrong.add(f"{path.relative_to(ROOT)} imports {name}")
+    assert not wrong
+
+
+@pytest.mark.parametrize("folder", ["compiler/numerics", "runtime/stationary"])
+def test_numerics_know_nothing_of_models(folder):
+    allowed = (
+        folder.replace("/", "."),
+        "compiler.numerics",
+        "compiler.progress",
+        "dsl.diagnostics",
+    )
+    for path, name in imports(folder):
+        if name.startswith("sojourn."):
+            assert name.removeprefix("sojourn.").startswith(allowed), (path, name)
 
 
 def test_the_wheel_holds_every_source_file(tmp_path):
