@@ -66,21 +66,18 @@ def test_a_curve(model):
 
 
 def test_a_method_that_gives_up_on_one_measure_keeps_the_others():
+    # The states beyond the first failure are too many for the renewal equations.
     text = """
-    activity a ~ deterministic(1e-3)
-    activity b ~ deterministic(sqrt(2) * 1e-3)
-    state A up initial
-    state B down
-    A -> A on a
-    A -> B rate 1
-    B -> A on b
-    measure early = at(0.001, availability)
-    measure late = at(30, availability)
+    activity repair ~ uniform(1, 2)
+    var failed: 0..3000 = 0
+    down when failed >= 2
+    when failed < 3000 -> failed += 1 rate 0.5
+    when failed > 0 -> failed -= 1 on repair
     """
-    result = sojourn.loads(text).solve(["late", "early"], runs=4, seed=1)
-    assert result.methods == {"late": "simulation", "early": "semi-markov"}
-    # No repair ends so early.
-    covers(result, "early", math.exp(-0.001))
+    curve = sojourn.loads(text).curve([0.5], ["availability", "reliability"], **RUNS)
+    assert curve.methods == {"availability": "simulation", "reliability": "regenerative"}
+    # No repair ends so early, so the count of failures is Poisson.
+    covers(curve, "reliability", [1.25 * math.exp(-0.25)])
 
 
 def test_the_studies(model):

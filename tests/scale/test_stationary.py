@@ -16,8 +16,10 @@ _spec.loader.exec_module(chains)
 
 METHODS = {
     "elimination": lambda jumps: choice._eliminated(jumps, 1e12),
-    "iteration": lambda jumps: krylov.by_iteration(gauss_seidel.Sweeps(jumps), 0),
-    "aggregation": lambda jumps: aggregation.by_aggregation(jumps, gauss_seidel.Sweeps(jumps), 0),
+    "iteration": lambda jumps: krylov.by_iteration(gauss_seidel.GaussSeidel(jumps), 0),
+    "aggregation": lambda jumps: aggregation.by_aggregation(
+        jumps, gauss_seidel.GaussSeidel(jumps), 0
+    ),
 }
 
 SHAPES = {

@@ -101,8 +101,10 @@ Failed -> Works rate 1
 @pytest.fixture
 def singles(monkeypatch):
     """The models that the ordinary solver is asked for."""
-    asked, answer = [], request.Question.answer
-    monkeypatch.setattr(request.Question, "answer", lambda q, m: asked.append(m) or answer(q, m))
+    asked, answer = [], request.StudyRequest.answer
+    monkeypatch.setattr(
+        request.StudyRequest, "answer", lambda q, m: asked.append(m) or answer(q, m)
+    )
     return asked
 
 
