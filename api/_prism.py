@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 
 from sojourn._loading import Params, loads
 from sojourn._model import Model
+from sojourn.compiler import CompiledModel, compile_model
 from sojourn.compiler.host import isolated
+from sojourn.compiler.lowering.scope import BUILT_IN
 from sojourn.dsl.diagnostics import Report, SojournError
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits, too_large
 from sojourn.dsl.parsing.decoding import decode
 from sojourn.dsl.source import Source
 
 if TYPE_CHECKING:
-    from sojourn.compiler import CompiledModel
     from sojourn.dsl.prism import Translation
 
 
@@ -32,9 +33,6 @@ def from_prism(
     `params` gives values to constants. `up` is a condition in either language that says which
     states are up; without it, all are. Messages call the text `name`.
     """
-    from sojourn.compiler import compile_model
-    from sojourn.compiler.export.prism.rehearsal import rehearse
-    from sojourn.compiler.lowering.scope import BUILT_IN
     from sojourn.dsl.prism import translate
 
     if not isinstance(params, Mapping | None):
@@ -52,7 +50,7 @@ def from_prism(
     # The tree is checked first, so that a fault is shown at its line of the PRISM file.
     checked = compile_model(translation.tree, limits=limits)
     _check_types(translation, checked)
-    rehearse(checked)
+    checked.check_first_states()
     return loads(translation.text, name=f"<{name.strip('<>')} as .rel>", limits=limits)
 
 

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from sojourn.compiler.binding import value_checks
 from sojourn.compiler.binding.overrides import (
@@ -26,8 +27,12 @@ from sojourn.compiler.statespace.chain import Chain
 from sojourn.compiler.statespace.dynamics import Dynamics
 from sojourn.compiler.statespace.explore import explore
 from sojourn.dsl import syntax
-from sojourn.dsl.diagnostics import Diagnostic, Report, SojournError
+from sojourn.dsl.diagnostics import Diagnostic, LimitError, Report, SojournError
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
+
+_Derived = TypeVar("_Derived")
+_FIRST_STATES = 20_000
+"""Enough to find most faults at once."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,10 +52,11 @@ class CompiledModel:
     written_warnings: tuple[Diagnostic, ...]
     """Those that hold whatever the values are."""
     warnings: tuple[Diagnostic, ...]
-    earlier_chain: Chain | None = field(default=None)
+    earlier_chain: Chain | None = None
     """The state space under other values, which may serve again."""
     rewritten: bool = False
     """Whether `with_program` has changed what the tree says."""
+    _derived: dict[object, object] = field(default_factory=dict, init=False)
 
     @cached_property
     def dynamics(self) -> Dynamics:
@@ -60,6 +66,30 @@ class CompiledModel:
     def chain(self) -> Chain:
         """All named states, or all reachable values of the variables. Built on first use."""
         return explore(self.dynamics, self.limits, self.earlier_chain)
+
+    def capped(self, most_states: int) -> CompiledModel:
+        """The model with a limit on states no higher than this, which its other forms inherit."""
+        limits = replace(self.limits, states=min(self.limits.states, most_states))
+        return replace(self, limits=limits)
+
+    def explored(self, most_states: int) -> Chain | None:
+        """The chain if it has at most so many states. A larger one is not explored to its end."""
+        if "chain" in vars(self) or self.limits.states <= most_states:
+            return self.chain if self.chain.size <= most_states else None
+        with suppress(LimitError):
+            return self.capped(most_states).chain
+        return None
+
+    def check_first_states(self) -> None:
+        """Raises a fault that shows only in a state, even of a model too large to explore."""
+        with suppress(LimitError):
+            self.explored(_FIRST_STATES)
+
+    def derived(self, make: Callable[[CompiledModel], _Derived]) -> _Derived:
+        """`make(self)`, worked out once and held for as long as the model lives."""
+        if make not in self._derived:
+            self._derived[make] = make(self)
+        return cast(_Derived, self._derived[make])
 
     @property
     def parameters(self) -> dict[str, Any]:

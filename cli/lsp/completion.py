@@ -8,7 +8,7 @@ from sojourn.cli.lsp import glossary
 from sojourn.cli.lsp.names import Names, Statement, Symbol, indices, reads_measures
 from sojourn.compiler.laws import LAWS
 from sojourn.dsl.editing.token_roles import FLAGS, TRIGGERS, Word, declared_after
-from sojourn.dsl.parsing.common_mistakes import STATEMENTS
+from sojourn.dsl.parsing.lexer import STATEMENTS
 from sojourn.dsl.source import Span
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +17,7 @@ from sojourn.compiler.regeneration.process import clocks_of
 from sojourn.compiler.regeneration.regeneration_points import points_of
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
-from sojourn.compiler.statespace.explore import explore
-from sojourn.dsl.diagnostics import LimitError, SojournError, SolveError
+from sojourn.dsl.diagnostics import SojournError, SolveError
 
 _MOST_STATES, _MOST_EDGES = 100_000, 500_000
 _FLAGS = {True: "regenerative", False: "nonregenerative", None: None}
@@ -27,16 +25,6 @@ _FLAGS = {True: "regenerative", False: "nonregenerative", None: None}
 
 class TooLargeToShow(SojournError):
     """A sound model has too many states or transitions for one way of showing it."""
-
-
-def small_chain(model: CompiledModel, most: int) -> Chain | None:
-    """The chain if it has at most so many states. A larger one is not explored to its end."""
-    if "chain" in vars(model) or model.limits.states <= most:
-        return model.chain if model.chain.size <= most else None
-    try:
-        return explore(model.dynamics, replace(model.limits, states=most))
-    except LimitError:
-        return None
 
 
 def generator(chain: Chain) -> Any:
@@ -60,7 +48,7 @@ def generator(chain: Chain) -> Any:
 
 
 def whole_graph(model: CompiledModel) -> Any:
-    chain = small_chain(model, _MOST_STATES)
+    chain = model.explored(_MOST_STATES)
     if chain is None or len(chain.arc) > _MOST_EDGES:
         raise TooLargeToShow(
             f"a networkx graph is built for at most {_MOST_STATES:,} states and {_MOST_EDGES:,}"

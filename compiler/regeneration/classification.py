@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,14 +18,9 @@ from sojourn.dsl.wording import listing
 METHODS = ("markov", "semi-markov", "regenerative", "phase-type", "simulation")
 """From the narrowest class of models to the widest."""
 
-_EXPANDED: WeakKeyDictionary[CompiledModel, CompiledModel | None] = WeakKeyDictionary()
-
 
 def in_stages(model: CompiledModel) -> CompiledModel | None:
-    """`expand`, remembered for as long as the model lives."""
-    if model not in _EXPANDED:
-        _EXPANDED[model] = expand(model)
-    return _EXPANDED[model]
+    return model.derived(expand)
 
 
 def exact_process(model: CompiledModel, until: Expr | None = None) -> Process:

@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from sojourn.dsl.parsing.common_mistakes import STATEMENTS
-from sojourn.dsl.parsing.lexer import _STATEMENT_START, BRACKETS, Lexeme, scan
+from sojourn.dsl.parsing.lexer import BRACKETS, STATEMENT_START, STATEMENTS, Lexeme, scan
 from sojourn.dsl.source import Source, Span
 
 DECLARING = ("param", "let", "var", "activity", "state", "tag", "measure")
@@ -47,7 +46,7 @@ def lines_of(source: Source) -> Iterator[list[Word]]:
     line: list[Lexeme] = []
     depth = 0
     for token in _tokens(source):
-        goes_on = depth and not _STATEMENT_START.match(source.text, token.span.end)
+        goes_on = depth and not STATEMENT_START.match(source.text, token.span.end)
         if token.kind != "NEWLINE" or goes_on:
             line.append(token)
             if token.kind == "SYMBOL":

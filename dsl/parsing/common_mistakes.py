@@ -5,12 +5,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from sojourn.dsl.diagnostics import ModelError, fault
-from sojourn.dsl.parsing.lexer import Lexeme
+from sojourn.dsl.parsing.lexer import STATEMENTS, Lexeme
 from sojourn.dsl.parsing.number_mistakes import decimal_comma, grouped_digits
 from sojourn.dsl.source import Span
 from sojourn.dsl.wording import did_you_mean
 
-STATEMENTS = "model param let activity correlate state var up down tag when for measure".split()
 _FLAGS = ("up", "down", "initial", "regenerative", "nonregenerative")
 _CLAUSES = {*STATEMENTS, "rate", "on", "after", "restart", "as", "resume", "else", "in", "by"}
 _UNITS = re.compile(r"(?i)per|[hsd]|hrs?|sec|mins?|(second|minute|hour|day|week|month|year)s?")

@@ -12,6 +12,7 @@ from sojourn.dsl.parsing import typography
 from sojourn.dsl.source import Source, Span
 
 _PROBES = (2_000, 50_000)
+STATEMENTS = "model param let activity correlate state var up down tag when for measure".split()
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 _TOKEN = re.compile(
@@ -91,7 +92,7 @@ def statements(
     _check_size(source, limits)
     for token in scan(source):
         if token.kind == "NEWLINE":
-            if opened and _STATEMENT_START.match(source.text, token.span.end):
+            if opened and STATEMENT_START.match(source.text, token.span.end):
                 yield from _unclosed(opened[-1], line, report)
                 line, opened = [], []
             if line and not opened:
@@ -127,7 +128,7 @@ def _check_size(source: Source, limits: Limits) -> None:
 
 
 # No expression goes on with these, so a bracket left open need not swallow the file.
-_STATEMENT_START = re.compile(
+STATEMENT_START = re.compile(
     r"(?i)(?:param|let|activity|state|var|tag|measure|when|(?:up|down)[ \t]+when)"
     r"[ \t]+(?!(?:if|else|and|or|for|in)\b)\w"
     r"|\w++\s*+(?:->|→)\s*+(?:\{|\w++\s++(?:rate|on|after)\b)"

@@ -1,18 +1,13 @@
 """From text to a syntax tree."""
 
 from collections.abc import Container, Sequence
-from functools import cache
-from typing import Any
-
-from lark import Lark, Token, UnexpectedToken
 
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import LimitError, ModelError, Report, SojournError, fault
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits, too_deep, too_large
 from sojourn.dsl.parsing import lalr, lexer, number_mistakes, syntax_errors
-from sojourn.dsl.parsing.common_mistakes import STATEMENTS
-from sojourn.dsl.parsing.lexer import Lexeme
-from sojourn.dsl.parsing.transformer import Transformer
+from sojourn.dsl.parsing.lexer import STATEMENTS, Lexeme
+from sojourn.dsl.parsing.transformer import TRANSFORMER
 from sojourn.dsl.source import Source, Span
 
 _NESTING = (syntax.Unary, syntax.Power, syntax.Conditional, syntax.Index, syntax.For)
@@ -85,19 +80,8 @@ def _source(text: str, name: str, limits: Limits) -> Source:
     return Source.of(text, name)
 
 
-@cache
-def _parser() -> tuple[Lark, dict[str, str]]:
-    """The parser, and the terminal that each keyword and symbol stands for."""
-    parser = lalr.load("rel.lark", ["statement", "expression"], Transformer())
-    return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
-
-
 def _parse_line(line: Sequence[Lexeme], start: str, limits: Limits, report: Report) -> syntax.Node:
-    try:
-        state = _fed(line, len(line), start, limits)
-        node: syntax.Node = state.feed_token(Token("$END", "", len(line)))
-    except UnexpectedToken as error:
-        raise _explained(error, line, start, limits) from None
+    node = _PARSER.parse(line, start, limits)
     if len(line) > limits.nesting:
         _check_nesting(node, limits)
     number_mistakes.check_numbers(line, report)
@@ -107,51 +91,25 @@ def _parse_line(line: Sequence[Lexeme], start: str, limits: Limits, report: Repo
 def _probe(part: Sequence[Lexeme], limits: Limits) -> None:
     """Stops the whole parse at a fault in the beginning of a statement."""
     try:
-        state = _fed(part, len(part) - 1, "statement", limits)
-    except UnexpectedToken as error:
-        raise LimitError(_explained(error, part, "statement", limits).diagnostics) from None
+        state = _PARSER.fed(part, len(part) - 1, "statement", limits)
+    except ModelError as error:
+        raise LimitError(error.diagnostics) from None
     for value in state.parser_state.value_stack:
         if isinstance(value, syntax.Node):
             _check_nesting(value, limits)
 
 
-def _fed(line: Sequence[Lexeme], count: int, start: str, limits: Limits) -> Any:
-    """Lark's interactive parser, after this many tokens."""
-    state = _parser()[0].parse_interactive("", start)
-    # No level of nesting takes this much of the parser's stack, so the rest need not be read.
-    stack, deepest = state.parser_state.state_stack, 40 * (limits.nesting + 1)
-    for at in range(count):
-        state.feed_token(_token(line, at, state.choices()))
-        if len(stack) > deepest:
-            raise too_deep(line[at].span, limits)
-    return state
-
-
-def _explained(
-    error: UnexpectedToken, line: Sequence[Lexeme], start: str, limits: Limits
-) -> ModelError:
-    """The failed parse has reduced too far to tell what could have stood there, so parse again."""
-    at = error.token.start_pos or 0
-    state = _fed(line, at, start, limits)
-    # Lark's trials copy the values built so far; only the states matter.
-    stack = state.parser_state.value_stack
-    stack[:] = [None] * len(stack)
-    words = {name: word for word, name in _parser()[1].items()} | {"$END": syntax_errors.END}
-    return syntax_errors.explain(line, at, {words.get(name, name) for name in state.accepts()})
-
-
-def _token(line: Sequence[Lexeme], at: int, choices: Container[str]) -> Token:
-    lexeme, terminals = line[at], _parser()[1]
-    kind = lexeme.kind
-    if kind == "SYMBOL":
-        kind = terminals[lexeme.text]
-    elif kind == "NAME":
-        keyword = terminals.get(lexeme.text.lower(), "")
-        if keyword in choices and ("NAME" not in choices or _acts_as_keyword(line, at)):
-            kind = keyword
-    token = Token(kind, "", at)
-    token.value = lexeme
-    return token
+def _terminal(line: Sequence[Lexeme], at: int, choices: Container[str]) -> str:
+    token = line[at]
+    if token.kind == "SYMBOL":
+        return _PARSER.terminals[token.text]
+    if (
+        token.kind == "NAME"
+        and (keyword := _PARSER.terminals.get(token.text.lower(), "")) in choices
+    ):
+        if "NAME" not in choices or _acts_as_keyword(line, at):
+            return keyword
+    return token.kind
 
 
 def _acts_as_keyword(line: Sequence[Lexeme], at: int) -> bool:
@@ -174,3 +132,8 @@ def _check_nesting(root: syntax.Node, limits: Limits) -> None:
         if depth > limits.nesting:
             raise too_deep(node.span, limits)
         pending.extend((child, depth) for child in node.children())
+
+
+_PARSER = lalr.Parser(
+    "rel.lark", ["statement", "expression"], TRANSFORMER, _terminal, syntax_errors.explain
+)

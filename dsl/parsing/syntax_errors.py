@@ -4,15 +4,19 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from sojourn.dsl.diagnostics import ModelError, fault
-from sojourn.dsl.parsing.common_mistakes import STATEMENTS, Stop, common_mistake
-from sojourn.dsl.parsing.lexer import Lexeme
+from sojourn.dsl.parsing.common_mistakes import Stop, common_mistake
+from sojourn.dsl.parsing.lalr import END
+from sojourn.dsl.parsing.lexer import STATEMENTS, Lexeme
 from sojourn.dsl.parsing.number_mistakes import decimal_comma, grouped_digits
 from sojourn.dsl.wording import did_you_mean, listing
 
-END = "the end of the line"
-
 _OPERATORS = set("+ - * / % ^ < <= > >= == != and or if [ (".split())
-_KINDS = {"NAME": "a name", "NUMBER": "a number", "STRING": "a quoted text"}
+_KINDS = {
+    "NAME": "a name",
+    "NUMBER": "a number",
+    "STRING": "a quoted text",
+    END: "the end of the line",
+}
 _FOREIGN = {
     **dict.fromkeys(("&", "&&", "∧"), "write 'and'"),
     **dict.fromkeys(("|", "||", "∨"), "write 'or'; for an absolute value, abs(x)"),
@@ -35,7 +39,7 @@ _FOREIGN = {
 }
 
 
-def explain(line: Sequence[Lexeme], at: int, expected: Collection[str]) -> ModelError:
+def explain(line: Sequence[Lexeme], at: int, expected: Collection[str], _start: str) -> ModelError:
     """The error for token `at` of a statement, where one of `expected` had to stand."""
     stop = Stop(line, at, expected)
     if stop.kind() == "UNKNOWN":
@@ -44,7 +48,9 @@ def explain(line: Sequence[Lexeme], at: int, expected: Collection[str]) -> Model
         return _unknown(line[at + 1])
     if mistake := common_mistake(stop):
         return mistake
-    found = {"": END, "STRING": "a quoted text"}.get(stop.kind()) or f"'{stop.span.text[:40]}'"
+    found = f"'{stop.span.text[:40]}'"
+    if stop.kind() in ("", "STRING"):
+        found = _KINDS[stop.kind() or END]
     return stop.fault(f"expected {_choices(expected)}, but found {found}", _hint(stop))
 
 
@@ -80,7 +86,7 @@ def _choices(expected: Collection[str]) -> str:
 
 
 def _spoken(word: str) -> str:
-    return word if word == END else _KINDS.get(word, f"'{word}'")
+    return _KINDS.get(word, f"'{word}'")
 
 
 def _hint(stop: Stop) -> str:

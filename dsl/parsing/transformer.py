@@ -7,6 +7,7 @@ from typing import Any
 from lark import Token
 
 from sojourn.dsl import syntax
+from sojourn.dsl.parsing.lalr import Transformer
 from sojourn.dsl.source import Span
 
 
@@ -31,7 +32,6 @@ def _timing(trigger: Any, *rest: Any, span: Span) -> syntax.Node:
     return syntax.Timing(trigger, restart, rest[-1], span=span)
 
 
-# Each takes the rule's parts without its punctuation and keywords.
 _NODES: dict[str, Callable[..., Any]] = {
     "title": syntax.Title,
     "param": syntax.Param,
@@ -63,6 +63,7 @@ _NODES: dict[str, Callable[..., Any]] = {
     "exponentiation": syntax.Power,
     "index": syntax.Index,
     "number": syntax.Number,
+    "name": lambda name, span: name,
     "parenthesised": lambda inner, span: replace(inner, span=span),
     "list_of": lambda *items, span: syntax.ListOf(items, span=span),
     "call": lambda name, *arguments, span: syntax.Call(name, arguments, span=span),
@@ -71,31 +72,6 @@ _NODES: dict[str, Callable[..., Any]] = {
     "several": lambda *items, span: _Part(items, span),
     "only": lambda item, span: item if span == item.span else _Part(item, span),
 }
-
-
-class Transformer:
-    """Lark's inline transformer. The `value` of each token is its `Lexeme`."""
-
-    def __getattr__(self, rule: str) -> Callable[[list[Any]], Any]:
-        if rule not in _NODES:
-            raise AttributeError(rule)
-        make = _NODES[rule]
-        return lambda children: make(*_parts(children), span=_span(children))
-
-    def keyword(self, children: list[Any]) -> syntax.Name:
-        word = children[0].value
-        return syntax.Name(word.text.lower(), span=word.span)
-
-    def name(self, children: list[Any]) -> syntax.Name:
-        word = children[0].value
-        return syntax.Name(word.text, span=word.span)
-
-    def unary(self, children: list[Any]) -> syntax.Unary:
-        return syntax.Unary(children[0].value.text.lower(), children[1], span=_cover(children))
-
-    def chain(self, children: list[Any]) -> syntax.Chain:
-        operators = tuple(token.value.text.lower() for token in children[1::2])
-        return syntax.Chain(operators, tuple(children[::2]), span=_cover(children))
 
 
 def _parts(children: list[Any]) -> list[Any]:
@@ -110,18 +86,4 @@ def _parts(children: list[Any]) -> list[Any]:
     return parts
 
 
-def _span(children: list[Any]) -> Span | None:
-    first: Span | None = None
-    last = first
-    for child in children:
-        if child is not None:
-            span = (child.value if type(child) is Token else child).span
-            if span is not None:
-                first, last = first or span, span
-    return first if first is last or first is None or last is None else first.to(last)
-
-
-def _cover(children: list[Any]) -> Span:
-    span = _span(children)
-    assert span is not None
-    return span
+TRANSFORMER = Transformer(_NODES, _parts, str.lower)

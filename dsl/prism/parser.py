@@ -2,17 +2,14 @@
 
 from collections.abc import Collection, Container, Sequence
 from dataclasses import replace
-from functools import cache
 from typing import Any
-
-from lark import Lark, Token, UnexpectedToken
 
 from sojourn.dsl.diagnostics import ModelError, Report, fault
 from sojourn.dsl.limits import Limits, too_deep
 from sojourn.dsl.parsing import lalr
 from sojourn.dsl.parsing.lexer import Lexeme
 from sojourn.dsl.prism import lexer, nodes
-from sojourn.dsl.prism.transformer import Transformer
+from sojourn.dsl.prism.transformer import TRANSFORMER
 from sojourn.dsl.source import Source, Span
 from sojourn.dsl.syntax import Node
 from sojourn.dsl.wording import did_you_mean, listing
@@ -32,7 +29,7 @@ _KINDS = {
     "NAME": "a name",
     "PRIMED": "a primed variable such as x'",
     "STRING": "a quoted name",
-    "$END": "the end",
+    lalr.END: "the end",
 }
 _OPERATORS = {*"+ - * / % ^ < <= > >= = != & | => <=> ? (".split()}
 
@@ -66,21 +63,8 @@ def parse_expression(source: Source, limits: Limits) -> Node:
     return _parse(tokens, "expression", limits)
 
 
-@cache
-def _parser() -> tuple[Lark, dict[str, str]]:
-    """The parser, and the terminal that each keyword and symbol stands for."""
-    parser = lalr.load(
-        "prism.lark", ["declaration", "member", "reward", "expression"], Transformer()
-    )
-    return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
-
-
 def _parse(tokens: Sequence[Lexeme], start: str, limits: Limits) -> Node:
-    try:
-        state = _after(tokens, len(tokens), start)
-        root: Node = state.feed_token(Token("$END", "", len(tokens)))
-    except UnexpectedToken as error:
-        raise _explain(tokens, error.token.start_pos or 0, start) from None
+    root = _PARSER.parse(tokens, start, limits)
     level = [root]
     for _ in range(limits.nesting):
         if not (level := [child for node in level for child in node.children()]):
@@ -88,19 +72,9 @@ def _parse(tokens: Sequence[Lexeme], start: str, limits: Limits) -> Node:
     raise too_deep(tokens[0].span, limits)
 
 
-def _after(tokens: Sequence[Lexeme], count: int, start: str) -> Any:
-    """The state of the parser after some of the tokens."""
-    state = _parser()[0].parse_interactive("", start)
-    for at in range(count):
-        token = Token(_terminal(tokens, at, state.choices()), "", at)
-        token.value = tokens[at]
-        state.feed_token(token)
-    return state
-
-
 def _terminal(tokens: Sequence[Lexeme], at: int, choices: Container[str]) -> str:
     token = tokens[at]
-    keyword = _parser()[1].get(token.text, "")
+    keyword = _PARSER.terminals.get(token.text, "")
     if token.kind == "SYMBOL" or (token.kind == "NAME" and token.text in ("true", "false")):
         return keyword
     if token.kind == "NAME" and keyword in choices:
@@ -110,13 +84,7 @@ def _terminal(tokens: Sequence[Lexeme], at: int, choices: Container[str]) -> str
     return token.kind
 
 
-def _explain(tokens: Sequence[Lexeme], at: int, start: str) -> ModelError:
-    state = _after(tokens, at, start)
-    # Lark's trials copy the values built so far; only the states matter.
-    stack = state.parser_state.value_stack
-    stack[:] = [None] * len(stack)
-    words = {name: word for word, name in _parser()[1].items()}
-    expected = {words.get(name, name) for name in state.accepts()}
+def _explain(tokens: Sequence[Lexeme], at: int, expected: set[str], start: str) -> ModelError:
     form = _FORMS.get(tokens[0].text if start == "declaration" else start)
     hint = f"the form is: {form}" if form else "see the PRISM manual for its form"
     before = tokens[at - 1].span
@@ -142,3 +110,12 @@ def _spoken(expected: Collection[str]) -> str:
     words = sorted(word for word in expected if not (in_expression and word in _OPERATORS))
     shown = [_KINDS.get(word, f"'{word}'") for word in words]
     return listing(["an operator"] * in_expression + shown, "or")
+
+
+_PARSER = lalr.Parser(
+    "prism.lark",
+    ["declaration", "member", "reward", "expression"],
+    TRANSFORMER,
+    _terminal,
+    _explain,
+)

@@ -9,6 +9,7 @@ from lark import Token
 from sojourn.dsl import syntax as s
 from sojourn.dsl.diagnostics import fault
 from sojourn.dsl.editing.construction import joined
+from sojourn.dsl.parsing.lalr import Transformer
 from sojourn.dsl.prism import nodes
 from sojourn.dsl.source import Span
 from sojourn.dsl.wording import did_you_mean, listing
@@ -80,7 +81,6 @@ def _texts(names: tuple[s.Name, ...]) -> frozenset[str]:
     return frozenset(name.text for name in names)
 
 
-# Each takes the rule's parts without its punctuation and keywords.
 _NODES: dict[str, Callable[..., Any]] = {
     "constant": lambda kind, name, value, span: nodes.Constant(
         kind.text if kind else "int", name, value, span=span
@@ -126,25 +126,7 @@ _NODES: dict[str, Callable[..., Any]] = {
 }
 
 
-class Transformer:
-    """Lark's inline transformer. The `value` of each token is its `Lexeme`."""
-
-    def __getattr__(self, rule: str) -> Callable[[list[Any]], Any]:
-        if rule not in _NODES:
-            raise AttributeError(rule)
-        make = _NODES[rule]
-        return lambda children: make(*_parts(children), span=_cover(children))
-
-    def keyword(self, children: list[Any]) -> s.Name:
-        return _name(children[0])
-
-    def unary(self, children: list[Any]) -> s.Node:
-        return s.Unary(_operator(children[0]), children[1], span=_cover(children))
-
-    def chain(self, children: list[Any]) -> s.Node:
-        operators = tuple(map(_operator, children[1::2]))
-        return s.Chain(operators, tuple(children[::2]), span=_cover(children))
-
+class _Transformer(Transformer):
     def comparisons(self, children: list[Any]) -> s.Node:
         """PRISM reads `a = b = c` as `(a = b) = c`, where we would compare both pairs."""
         left: s.Node = children[0]
@@ -153,25 +135,14 @@ class Transformer:
         return left
 
 
-def _name(token: Any) -> s.Name:
-    return s.Name(token.value.text, span=token.value.span)
-
-
-def _operator(token: Any) -> str:
-    text: str = token.value.text
-    return _OPERATORS.get(text, text)
-
-
 def _parts(children: list[Any]) -> list[Any]:
-    return [
-        _name(child) if isinstance(child, Token) else child
-        for child in children
-        if not isinstance(child, Token) or child.type in ("NAME", "PRIMED", "NUMBER", "STRING")
-    ]
+    parts: list[Any] = []
+    for child in children:
+        if not isinstance(child, Token):
+            parts.append(child)
+        elif child.type in ("NAME", "PRIMED", "NUMBER", "STRING"):
+            parts.append(s.Name(child.value.text, span=child.value.span))
+    return parts
 
 
-def _cover(children: list[Any]) -> Any:
-    """From the first token or node to the last; None if there is neither."""
-    holders = (child.value if isinstance(child, Token) else child for child in children)
-    spans = [holder.span for holder in holders if hasattr(holder, "span")]
-    return spans[0].to(spans[-1]) if spans else None
+TRANSFORMER = _Transformer(_NODES, _parts, lambda text: _OPERATORS.get(text, text))

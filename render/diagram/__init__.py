@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sojourn.compiler.export.labels import Labels, activity_names
-from sojourn.compiler.export.state_graph import TooLargeToShow, small_chain, state_graph
+from sojourn.compiler.export.state_graph import TooLargeToShow, state_graph
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Integers
 from sojourn.compiler.statespace.chain import Chain
@@ -27,7 +27,7 @@ def model_diagram(model: CompiledModel, look: Look, nearest: int | None = None) 
         raise SojournError(f"unknown direction {look.direction!r}", "choose auto, right or down")
     if nearest is not None and not (isinstance(nearest, int) and 1 <= nearest <= MOST_STATES):
         raise SojournError(f"nearest must be a whole number of states from 1 to {MOST_STATES}")
-    chain = model.chain if nearest else small_chain(model, MOST_STATES)
+    chain = model.chain if nearest else model.explored(MOST_STATES)
     if chain is None:
         raise _too_large(f"more than {MOST_STATES} states")
     states = None

@@ -4,7 +4,6 @@ from base64 import b64encode
 from contextlib import suppress
 from html import escape
 
-from sojourn.compiler.export.state_graph import small_chain
 from sojourn.compiler.model import CompiledModel
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import counted, printable
@@ -20,7 +19,7 @@ def model_html(model: CompiledModel) -> str:
     """Quick for a model of any size, and never an exception."""
     parts = [f"<p><strong>{escape(printable(model.program.title))}</strong></p>"]
     try:
-        chain = small_chain(model, _MOST_DRAWN)
+        chain = model.explored(_MOST_DRAWN)
     except SojournError as error:
         parts.append(f"<pre>{escape(str(error))}</pre>")
     else:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,8 +38,7 @@ _TIMED = ("average", "frequency", "avoids", "reaches")
 
 def small_forms(model: CompiledModel) -> Iterator[CompiledModel]:
     """The model and its expansion in stages, a Markov one first. Neither explores far."""
-    most = min(model.limits.states, _MOST_STATES)
-    model = replace(model, limits=replace(model.limits, states=most), earlier_chain=None)
+    model = model.capped(_MOST_STATES)
     staged = in_stages(model)
     is_markov = staged is not None and (staged.dynamics.arc_clock == NO_CLOCK).all()
     return filter(None, (staged, model) if is_markov else (model, staged))

@@ -27,13 +27,12 @@ _MOST_STATES = 2000
 
 def explored(model: CompiledModel) -> CompiledModel:
     """The model with its states found, which stops early if there are too many."""
-    most = min(model.limits.states, _MOST_STATES)
-    small = replace(model, limits=replace(model.limits, states=most))
+    small = model.capped(_MOST_STATES)
     try:
         _ = small.chain
     except LimitError:
         raise NoFormula(
-            f"the model has more than {most:,} states",
+            f"the model has more than {small.limits.states:,} states",
             "make it smaller with --set and keep few symbols with --keep, or use 'sojourn solve'",
         ) from None
     return small

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sojourn.compiler.export.state_graph import TooLargeToShow, small_chain
+from sojourn.compiler.export.state_graph import TooLargeToShow
 from sojourn.compiler.host import isolated
 from sojourn.compiler.kernel.route_moments import Amount, Passage, passages_of
 from sojourn.compiler.kernel.routes import routes_of
@@ -118,7 +118,7 @@ def kernel_of(model: CompiledModel) -> Kernel:
 
 
 def _process(model: CompiledModel) -> Process:
-    chain = small_chain(model, MOST_STATES)
+    chain = model.explored(MOST_STATES)
     if chain is None:
         raise TooLargeToShow(
             f"the kernel is shown for at most {MOST_STATES:,} states, and this model has more",

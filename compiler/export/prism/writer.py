@@ -5,7 +5,6 @@ from itertools import groupby
 
 from sojourn.compiler.export.prism.as_ctmc import as_markov
 from sojourn.compiler.export.prism.identifiers import Namespace, comment
-from sojourn.compiler.export.prism.rehearsal import rehearse
 from sojourn.compiler.export.prism.rewards import Rewards
 from sojourn.compiler.export.prism.typed_expressions import Printer, literal
 from sojourn.compiler.expressions.expr import (
@@ -25,7 +24,7 @@ from sojourn.compiler.program import Branch, Rule
 def to_prism(model: CompiledModel) -> str:
     """A `ModelError` names each law that is not of phase type."""
     writer = _Writer(model)
-    rehearse(model)
+    model.check_first_states()
     return writer.text()
 
 
