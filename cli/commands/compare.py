@@ -7,14 +7,7 @@ import click
 
 import sojourn
 from sojourn import Limits
-from sojourn.cli.options import common
-from sojourn.cli.options.studying import (
-    deliver,
-    intervals,
-    over_option,
-    study_options,
-    whole_option,
-)
+from sojourn.cli.options import common, studying
 from sojourn.cli.terminal import show_diagnostics
 from sojourn.compiler.binding.overrides import find_name
 from sojourn.dsl import parse, syntax
@@ -34,13 +27,13 @@ def _own_option(letter: str) -> Callable[[common.Command], common.Command]:
 @click.argument("a")
 @click.argument("b")
 @click.option("--measure", required=True, metavar="NAME", help="The measure to compare.")
-@over_option("LOW..HIGH", "The range of a parameter, or of time. Give two for a boundary.")
+@studying.over_option("LOW..HIGH", "The range of a parameter, or of time. Give two for a boundary.")
 @common.settings_option
 @_own_option("A")
 @_own_option("B")
-@whole_option
+@studying.whole_option
 @common.limits_option
-@study_options()
+@studying.study_options()
 def command(
     a: str,
     b: str,
@@ -51,9 +44,8 @@ def command(
     set_b: dict[str, str],
     whole: tuple[str, ...],
     limits: Limits,
-    method: str,
-    simulation: dict[str, Any],
-    **showing: Any,
+    solving: dict[str, Any],
+    output: common.Output,
 ) -> None:
     """Find where each of two designs has the higher measure.
 
@@ -63,7 +55,7 @@ def command(
     Example:
       sojourn compare sadeghi_coverage sadeghi_switch --measure mtsf --over c=0..1
     """
-    spans = intervals(over, 2)
+    spans = studying.intervals(over, 2)
     texts = {model: common.model_text(model, limits) for model in dict.fromkeys((a, b))}
     declared = {model: _parameters(*texts[model], limits) for model in texts}
     unknown = {name for name in settings if not any(find_name(name, d) for d in declared.values())}
@@ -78,8 +70,8 @@ def command(
         models.append(sojourn.loads(text, shared | own, name=source, limits=limits))
     show_diagnostics(dict.fromkeys(warning for model in models for warning in model.warnings))
     names = (a, b) if a != b else (_with_settings("A", set_a), _with_settings("B", set_b))
-    arguments = {"names": names, "whole": whole, "method": method, **simulation}
-    deliver(models[0].compare(models[1], measure, spans, **arguments), **showing)
+    found = models[0].compare(models[1], measure, spans, names=names, whole=whole, **solving)
+    studying.deliver(found, output)
 
 
 def _parameters(text: str, source: str, limits: Limits) -> list[str]:

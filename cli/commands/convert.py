@@ -1,7 +1,5 @@
 """sojourn convert"""
 
-from pathlib import PurePath
-
 import click
 
 import sojourn
@@ -22,7 +20,7 @@ _CHOICE = click.Choice(["rel", "prism"], case_sensitive=False)
 )
 @click.option("--from", "source", type=_CHOICE, help="The language of MODEL, if no ending says.")
 @click.option("--to", "target", type=_CHOICE, help="By default as -o ends, or the other language.")
-@common.output_option
+@common.output_option()
 def command(
     model: str,
     settings: dict[str, str],
@@ -42,7 +40,7 @@ def command(
       sojourn convert priority.prism --up up -o priority.rel
     """
     target = target or _language(output)
-    if target is None and output not in (None, "-") and PurePath(str(output)).suffix:
+    if target is None and common.ending(output):
         raise click.BadParameter("end it in .rel, .prism or .sm, or give --to", param_hint="-o")
     # Standard input has no ending, so it is taken to be what the output is not.
     source = source or _language(model) or ("prism" if (model, target) == ("-", "rel") else "rel")
@@ -55,9 +53,9 @@ def command(
     elif up is not None:
         raise click.UsageError("--up is for PRISM models; a .rel model says when it is up.")
     else:
-        loaded = common.open_model(model, settings, sojourn.Limits())
+        loaded = common.ModelArgument(model, settings).open()
     emit(loaded.to_rel() if target == "rel" else loaded.to_prism(), output, target)
 
 
 def _language(path: str | None) -> str | None:
-    return _LANGUAGES.get(PurePath(path or "").suffix.lower())
+    return _LANGUAGES.get(common.ending(path))

@@ -4,10 +4,8 @@ from typing import Any
 
 import click
 
-from sojourn import Limits
 from sojourn.cli.options import common, ranges
 from sojourn.cli.options.simulating import simulation_options
-from sojourn.cli.terminal import emit, show_notes
 from sojourn.render.views.curve_view import curve_text
 
 
@@ -21,17 +19,12 @@ from sojourn.render.views.curve_view import curve_text
 @common.plot_option
 @common.format_options()
 def command(
-    model: str,
-    settings: dict[str, str],
-    limits: Limits,
+    model: common.ModelArgument,
     times: str,
-    measures: tuple[str, ...],
+    measures: tuple[str, ...] | None,
     total: bool,
-    method: str,
-    simulation: dict[str, Any],
-    plot: str | None,
-    form: str | None,
-    output: str | None,
+    solving: dict[str, Any],
+    output: common.Output,
 ) -> None:
     """Give measures against time; by default reliability and availability.
 
@@ -39,13 +32,10 @@ def command(
     Example:
       sojourn curve sadeghi_switch --times 0..500:6 --plot curve.svg
     """
-    axis = ranges.points(times, "--times", limits.points)
+    axis = ranges.points(times, "--times", model.limits.points)
     if any(isinstance(time, list) or time < 0 for time in axis):
         raise click.BadParameter("each time must be a number, 0 or more", param_hint="--times")
-    loaded = common.open_model(model, settings, limits)
-    curve = loaded.curve(axis, measures or None, total=total, method=method, **simulation)
-    form = common.chosen_format(form, output)
-    show_notes(curve.notes)
-    emit(curve_text(curve, form), output, form)
-    if plot:
-        curve.plot(plot)
+    curve = model.open().curve(axis, measures, total=total, **solving)
+    output.show(curve, curve_text)
+    if output.plot:
+        curve.plot(output.plot)

@@ -1,11 +1,9 @@
 """sojourn draw"""
 
-from pathlib import PurePath
 from typing import Any
 
 import click
 
-from sojourn import Limits
 from sojourn.cli.options import common
 from sojourn.cli.terminal import emit
 
@@ -29,10 +27,8 @@ from sojourn.cli.terminal import emit
     metavar="N",
     help="Draw only the N states nearest the initial one.",
 )
-@common.output_option
-def command(
-    model: str, settings: dict[str, str], limits: Limits, output: str | None, **look: Any
-) -> None:
+@common.output_option()
+def command(model: common.ModelArgument, output: str | None, **look: Any) -> None:
     """Draw the state diagram.
 
     The ending of the -o file chooses SVG, PNG, PDF or DOT. Without -o, DOT is printed.
@@ -42,8 +38,8 @@ def command(
       sojourn draw kamal_priority -o kamal.pdf
     """
     if output is None or output == "-":
-        emit(common.open_model(model, settings, limits).diagram(**look).source, form="dot")
-    elif PurePath(output).suffix.lower() in (".svg", ".png", ".pdf", ".dot", ".gv"):
-        common.open_model(model, settings, limits).draw(output, **look)
+        emit(model.open().diagram(**look).source, form="dot")
+    elif common.ending(output) in (".svg", ".png", ".pdf", ".dot", ".gv"):
+        model.open().draw(output, **look)
     else:
         raise click.BadParameter("end the name in .svg, .png, .pdf or .dot", param_hint="-o")

@@ -11,7 +11,7 @@ from sojourn.render.formats.plain import text_table
 
 @click.command("examples")
 @click.argument("name", required=False)
-@common.output_option
+@common.output_option()
 def command(name: str | None, output: str | None) -> None:
     """List the bundled models, or print one.
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from sojourn import ModelError, SojournError
-from sojourn.cli.terminal import emit, say, show_diagnostics
+from sojourn.cli.terminal import emit, say, show_diagnostics, show_error
 from sojourn.dsl.editing.formatter import formatted
 from sojourn.dsl.parsing.decoding import read_file, read_stream
 from sojourn.dsl.wording import printable
@@ -41,7 +41,7 @@ def command(paths: tuple[str, ...], check: bool, diff: bool) -> int:
             show_diagnostics(error.diagnostics)
             failed = True
         except SojournError as error:
-            say("error", str(error))
+            show_error(error)
             failed = True
     return int(failed)
 

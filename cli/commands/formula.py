@@ -1,12 +1,11 @@
 """sojourn formula"""
 
+from typing import Any
+
 import click
 
-from sojourn import Limits
 from sojourn.cli.options import common
 from sojourn.cli.terminal import emit, show_notes
-
-_FORMATS = ("text", "latex", "python", "json")
 
 
 @click.command("formula")
@@ -33,20 +32,15 @@ _FORMATS = ("text", "latex", "python", "json")
     metavar="N",
     help="Refuse a longer formula. The work allowed grows with it.  [default: 20000]",
 )
-@common.format_options(*_FORMATS)
+@common.format_options("text", "latex", "python", "json")
 def command(
-    model: str,
-    settings: dict[str, str],
-    limits: Limits,
-    measures: tuple[str, ...],
+    model: common.ModelArgument,
+    measures: tuple[str, ...] | None,
     keep: tuple[str, ...],
     general: bool,
     general_for: tuple[str, ...],
-    laplace: bool,
-    layered: bool,
-    max_terms: int | None,
-    form: str | None,
-    output: str | None,
+    output: common.Output,
+    **options: Any,
 ) -> None:
     """Derive MTSF, availability and the other measures in closed form.
 
@@ -58,14 +52,8 @@ def command(
     """
     if general and general_for:
         raise click.UsageError("give --general for all the laws or --general-for some, not both")
-    forms = common.open_model(model, settings, limits).formula(
-        measures or None,
-        keep=keep or None,
-        general=general_for or general,
-        laplace=laplace,
-        layered=layered,
-        max_terms=max_terms,
+    forms = model.open().formula(
+        measures, keep=keep or None, general=general_for or general, **options
     )
-    form = common.chosen_format(form, output, *_FORMATS)
     show_notes(forms.notes)
-    emit(forms.text(form), output, "table" if form == "text" else form)
+    emit(forms.text(output.form), output.path, "table" if output.form == "text" else output.form)

@@ -1,11 +1,9 @@
 """sojourn report"""
 
-from pathlib import PurePath
 from typing import Any
 
 import click
 
-from sojourn import Limits
 from sojourn.cli.options import common, ranges
 from sojourn.cli.options.simulating import simulation_options
 from sojourn.cli.terminal import show_notes
@@ -28,14 +26,11 @@ from sojourn.cli.terminal import show_notes
 @common.method_option
 @simulation_options
 def command(
-    model: str,
-    settings: dict[str, str],
-    limits: Limits,
+    model: common.ModelArgument,
     output: str,
-    measures: tuple[str, ...],
+    measures: tuple[str, ...] | None,
     times: str | None,
-    method: str,
-    simulation: dict[str, Any],
+    solving: dict[str, Any],
 ) -> None:
     """Write the whole analysis as an HTML or LaTeX document.
 
@@ -46,8 +41,7 @@ def command(
     Example:
       sojourn report joshi_demand -o joshi.html
     """
-    if PurePath(output).suffix.lower() not in (".html", ".htm", ".tex"):
+    if common.ending(output) not in (".html", ".htm", ".tex"):
         raise click.BadParameter("end the name in .html or .tex", param_hint="-o")
     axis = None if times is None else ranges.points(times, "--times")
-    loaded = common.open_model(model, settings, limits)
-    show_notes(loaded.report(output, measures or None, times=axis, method=method, **simulation))
+    show_notes(model.open().report(output, measures, times=axis, **solving))

@@ -4,9 +4,7 @@ from typing import Any
 
 import click
 
-from sojourn import Limits
-from sojourn.cli.options import common
-from sojourn.cli.options.studying import deliver, study_options
+from sojourn.cli.options import common, studying
 
 
 @click.command("sensitivity")
@@ -19,16 +17,13 @@ from sojourn.cli.options.studying import deliver, study_options
     metavar="NAME",
     help="A parameter to differentiate by. Repeatable.  [default: all]",
 )
-@study_options(*common.TABLE_FORMATS, "full-json")
+@studying.study_options(*common.TABLE_FORMATS, "full-json")
 def command(
-    model: str,
-    settings: dict[str, str],
-    limits: Limits,
-    measures: tuple[str, ...],
+    model: common.ModelArgument,
+    measures: tuple[str, ...] | None,
     parameters: tuple[str, ...],
-    method: str,
-    simulation: dict[str, Any],
-    **showing: Any,
+    solving: dict[str, Any],
+    output: common.Output,
 ) -> None:
     """Rank the parameters by their influence on each measure.
 
@@ -39,6 +34,5 @@ def command(
     Example:
       sojourn sensitivity sadeghi_coverage --measure mtsf --plot tornado.svg
     """
-    loaded = common.open_model(model, settings, limits)
-    found = loaded.sensitivity(measures or None, parameters or None, method=method, **simulation)
-    deliver(found, **showing)
+    found = model.open().sensitivity(measures, parameters or None, **solving)
+    studying.deliver(found, output)

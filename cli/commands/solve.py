@@ -4,10 +4,8 @@ from typing import Any
 
 import click
 
-from sojourn import Limits
 from sojourn.cli.options import common
 from sojourn.cli.options.simulating import simulation_options
-from sojourn.cli.terminal import emit, show_notes
 from sojourn.render.views.result_view import result_text
 
 
@@ -16,18 +14,14 @@ from sojourn.render.views.result_view import result_text
 @common.measure_option
 @common.method_option
 @simulation_options
-@click.option("--states", is_flag=True, help="Add the long-run probability of each state.")
+@common.states_option
 @common.format_options()
 def command(
-    model: str,
-    settings: dict[str, str],
-    limits: Limits,
-    measures: tuple[str, ...],
-    method: str,
-    simulation: dict[str, Any],
+    model: common.ModelArgument,
+    measures: tuple[str, ...] | None,
+    solving: dict[str, Any],
     states: bool,
-    form: str | None,
-    output: str | None,
+    output: common.Output,
 ) -> None:
     """Give MTSF, availability and the other measures.
 
@@ -35,9 +29,5 @@ def command(
     Example:
       sojourn solve kamal_priority --set lambda1=0.1 --measure profit
     """
-    result = common.open_model(model, settings, limits).solve(
-        measures or None, method=method, **simulation
-    )
-    form = common.chosen_format(form, output)
-    show_notes(result.notes)
-    emit(result_text(result, form, states), output, form)
+    result = model.open().solve(measures, **solving)
+    output.show(result, result_text, states)

@@ -4,35 +4,24 @@ from typing import Any
 
 import click
 
-from sojourn import Limits
-from sojourn.cli.options import common, ranges
-from sojourn.cli.options.studying import (
-    deliver,
-    intervals,
-    over_option,
-    study_options,
-    whole_option,
-)
+from sojourn.cli.options import common, ranges, studying
 
 
 @click.command("threshold")
 @common.model_options
 @click.option("--measure", required=True, metavar="NAME", help="The measure to follow.")
 @click.option("--equals", required=True, metavar="V", help="The level that it should reach.")
-@over_option("LOW..HIGH", "The range of a parameter, or of time. Give two for a boundary.")
-@whole_option
-@study_options()
+@studying.over_option("LOW..HIGH", "The range of a parameter, or of time. Give two for a boundary.")
+@studying.whole_option
+@studying.study_options()
 def command(
-    model: str,
-    settings: dict[str, str],
-    limits: Limits,
+    model: common.ModelArgument,
     measure: str,
     equals: str,
     over: dict[str, str],
     whole: tuple[str, ...],
-    method: str,
-    simulation: dict[str, Any],
-    **showing: Any,
+    solving: dict[str, Any],
+    output: common.Output,
 ) -> None:
     """Find the break-even points, at which a measure equals a level.
 
@@ -40,7 +29,6 @@ def command(
     Example:
       sojourn threshold sadeghi_switch --measure availability --equals 0.98 --over mu=0..10
     """
-    level, spans = ranges.number(equals, "--equals"), intervals(over, 2)
-    loaded = common.open_model(model, settings, limits)
-    found = loaded.threshold(measure, level, spans, whole=whole, method=method, **simulation)
-    deliver(found, **showing)
+    level, spans = ranges.number(equals, "--equals"), studying.intervals(over, 2)
+    found = model.open().threshold(measure, level, spans, whole=whole, **solving)
+    studying.deliver(found, output)

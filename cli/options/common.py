@@ -1,25 +1,26 @@
-"""The arguments that commands share."""
+"""The model, the measures and the output, which most commands take."""
 
 import os
 import re
 import shlex
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass
+from functools import wraps
 from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import Any
 
 import click
 
 import sojourn
 from sojourn import models
-from sojourn.cli.terminal import show_diagnostics
+from sojourn.cli.terminal import emit, show_diagnostics, show_notes
 from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
 from sojourn.dsl.parsing.decoding import read_file, read_stream
 from sojourn.dsl.wording import did_you_mean, listing
 from sojourn.render.files import check_writable
 
-Command = TypeVar("Command", bound=Callable[..., Any])
+Command = Callable[..., Any]
 
 TABLE_FORMATS = ("table", "json", "csv")
 _ENDINGS = {".json": "json", ".csv": "csv", ".tex": "latex", ".py": "python"}
@@ -45,6 +46,10 @@ def assignments(_context: Any, option: Any, given: Sequence[str]) -> dict[str, s
     return found
 
 
+def ending(path: str | None) -> str:
+    return PurePath(path or "").suffix.lower()
+
+
 def writable(_context: Any, _option: Any, path: str | None) -> str | None:
     """The callback of an option that names a file to write."""
     if path is not None and path != "-":
@@ -52,16 +57,25 @@ def writable(_context: Any, _option: Any, path: str | None) -> str | None:
     return path
 
 
+def output_option(check: Callable[..., str | None] = writable) -> Callable[[Command], Command]:
+    text = "Write to a file, once the result is complete."
+    return click.option("-o", "--output", metavar="FILE", callback=check, help=text)
+
+
 def _plot_path(context: Any, option: Any, path: str | None) -> str | None:
-    if path is not None and PurePath(path).suffix.lower() not in (".svg", ".png", ".pdf"):
+    if path is not None and ending(path) not in (".svg", ".png", ".pdf"):
         raise click.BadParameter("end the name in .svg, .png or .pdf")
     return writable(context, option, path)
+
+
+def _measures(_context: Any, _option: Any, given: Sequence[str]) -> tuple[str, ...] | None:
+    return tuple(name.strip() for item in given for name in item.split(",")) or None
 
 
 def _limits(_context: Any, _option: Any, states: float) -> Limits:
     if not 1 <= states < 2**31:
         raise click.BadParameter("it must be from 1 to 2e9")
-    return replace(DEFAULT_LIMITS, states=int(states))
+    return Limits(states=int(states))
 
 
 settings_option = click.option(
@@ -87,9 +101,7 @@ measure_option = click.option(
     multiple=True,
     metavar="NAME",
     help="A measure to give. Repeatable.",
-    callback=lambda _context, _option, given: tuple(
-        name.strip() for item in given for name in item.split(",")
-    ),
+    callback=_measures,
 )
 method_option = click.option(
     "--method",
@@ -98,30 +110,56 @@ method_option = click.option(
     show_default=True,
     help="auto is exact where that is possible, and simulates otherwise.",
 )
-
-
-def _output_option(
-    callback: Callable[[Any, Any, str | None], str | None],
-) -> Callable[[Command], Command]:
-    text = "Write to a file, once the result is complete."
-    return click.option("-o", "--output", metavar="FILE", callback=callback, help=text)
-
-
-output_option = _output_option(writable)
+states_option = click.option(
+    "--states", is_flag=True, help="Add the long-run probability of each state."
+)
 plot_option = click.option(
     "--plot", metavar="FILE", callback=_plot_path, help="Also draw a plot: .svg, .png or .pdf."
 )
 
 
+@dataclass(frozen=True)
+class ModelArgument:
+    """MODEL and its options. A command opens it only once its other arguments are found sound."""
+
+    name: str
+    settings: dict[str, str]
+    limits: Limits = DEFAULT_LIMITS
+
+    def open(self) -> sojourn.Model:
+        """Load it, and show its warnings."""
+        text, name = model_text(self.name, self.limits)
+        loaded = sojourn.loads(text, self.settings, name=name, limits=self.limits)
+        show_diagnostics(loaded.warnings)
+        return loaded
+
+
 def model_options(command: Command) -> Command:
-    """Gives a command `model`, `settings` and `limits`, which `open_model` takes."""
-    return click.argument("model")(settings_option(limits_option(command)))
+    """Gives a command `model`, a `ModelArgument`."""
+
+    @wraps(command)
+    def call(model: str, settings: dict[str, str], limits: Limits, **others: Any) -> None:
+        command(model=ModelArgument(model, settings, limits), **others)
+
+    return click.argument("model")(settings_option(limits_option(call)))
+
+
+@dataclass(frozen=True)
+class Output:
+    form: str
+    path: str | None
+    plot: str | None
+
+    def show(self, result: Any, text: Callable[..., str], *options: Any) -> None:
+        """The notes of a result, then `text(result, form, *options)`."""
+        show_notes(result.notes)
+        emit(text(result, self.form, *options), self.path, self.form.removeprefix("full-"))
 
 
 def format_options(*formats: str) -> Callable[[Command], Command]:
-    """Gives a command `form` and `output`, which `chosen_format` takes."""
+    """Gives a command `output`, an `Output`. It takes in `plot_option` too, if there is one."""
     formats = formats or TABLE_FORMATS
-    form = click.option(
+    form_option = click.option(
         "--format",
         "form",
         is_eager=True,
@@ -130,19 +168,22 @@ def format_options(*formats: str) -> Callable[[Command], Command]:
     )
 
     def suited(context: Any, option: Any, path: str | None) -> str | None:
-        ending = PurePath(path or "").suffix.lower()
-        if not context.params.get("form") and _ENDINGS.get(ending, formats[0]) not in formats:
-            offered = listing(formats, "or")
-            raise click.BadParameter(f"this command writes no {ending} file; it writes {offered}")
+        if not context.params.get("form") and _ENDINGS.get(ending(path), formats[0]) not in formats:
+            problem = f"this command writes no {ending(path)} file"
+            raise click.BadParameter(f"{problem}; it writes {listing(formats, 'or')}")
         return writable(context, option, path)
 
-    return lambda command: form(_output_option(suited)(command))
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def call(
+            form: str | None, output: str | None, plot: str | None = None, **others: Any
+        ) -> None:
+            form = form or _ENDINGS.get(ending(output), formats[0])
+            command(output=Output(form, output, plot), **others)
 
+        return form_option(output_option(suited)(call))
 
-def chosen_format(form: str | None, output: str | None, *formats: str) -> str:
-    formats = formats or TABLE_FORMATS
-    by_ending = _ENDINGS.get(PurePath(output or "").suffix.lower())
-    return form or (by_ending if by_ending in formats else None) or formats[0]
+    return decorate
 
 
 def model_text(model: str, limits: Limits = DEFAULT_LIMITS) -> tuple[str, str]:
@@ -158,11 +199,3 @@ def model_text(model: str, limits: Limits = DEFAULT_LIMITS) -> tuple[str, str]:
         )
         raise sojourn.SojournError(f"cannot read {model}: no such file or bundled model", hint)
     return read_file(model, limits), model
-
-
-def open_model(model: str, settings: dict[str, str], limits: Limits) -> sojourn.Model:
-    """Load MODEL, and show its warnings."""
-    text, name = model_text(model, limits)
-    loaded = sojourn.loads(text, settings, name=name, limits=limits)
-    show_diagnostics(loaded.warnings)
-    return loaded

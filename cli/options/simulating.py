@@ -68,26 +68,26 @@ _OPTIONS = (
 
 
 def simulation_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command `simulation`: the keyword arguments of `Model.simulate` that were set.
+    """Gives a command `solving`: the keyword arguments of `Model.solve` that were set.
 
-    They are among runs, precision, budget, seed, jobs and executor. A cluster stays connected
-    until the command returns.
+    It takes in `method_option` too, if there is one. A cluster stays connected until the command
+    returns.
     """
 
     @functools.wraps(command)
     def call(*, scheduler: str | None, **arguments: Any) -> None:
-        given = {key: arguments.pop(key) for key in ("runs", "precision", "budget", "seed", "jobs")}
-        simulation = {key: value for key, value in given.items() if value is not None}
-        if "runs" in simulation and "precision" in simulation:
+        keys = ("method", "runs", "precision", "budget", "seed", "jobs")
+        solving = {key: value for key in keys if (value := arguments.pop(key, None)) is not None}
+        if "runs" in solving and "precision" in solving:
             raise click.UsageError("give --runs or --precision, not both")
         if scheduler is None:
-            return command(simulation=simulation, **arguments)
-        if "jobs" in simulation:
+            return command(solving=solving, **arguments)
+        if "jobs" in solving:
             raise click.UsageError("give --jobs or --scheduler, not both")
         from sojourn.runtime.parallel.executors import cluster
 
         with cluster(scheduler) as executor:
-            return command(simulation={**simulation, "executor": executor}, **arguments)
+            return command(solving={**solving, "executor": executor}, **arguments)
 
     decorated: Callable[..., None] = call
     for option in reversed(_OPTIONS):

@@ -7,7 +7,6 @@ import click
 
 from sojourn.cli.options import common, ranges
 from sojourn.cli.options.simulating import simulation_options
-from sojourn.cli.terminal import emit, show_notes
 from sojourn.render.views import study_views
 
 
@@ -30,10 +29,10 @@ whole_option = click.option(
 )
 
 
-def study_options(*formats: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Gives a command `method`, `simulation`, `plot`, `form` and `output`."""
+def study_options(*formats: str) -> Callable[[common.Command], common.Command]:
+    """Gives a command `solving` and `output`."""
 
-    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+    def decorate(command: common.Command) -> common.Command:
         command = common.plot_option(common.format_options(*formats)(simulation_options(command)))
         return common.method_option(command)
 
@@ -51,10 +50,8 @@ def intervals(over: Mapping[str, str], most: int | None = None) -> dict[str, tup
     return found
 
 
-def deliver(study: Any, plot: str | None, form: str | None, output: str | None) -> None:
+def deliver(study: Any, output: common.Output) -> None:
     """Any study but a sweep."""
-    form = common.chosen_format(form, output)
-    show_notes(study.notes)
-    emit(study_views.study_text(study, form), output, form.removeprefix("full-"))
-    if plot:
-        study.plot(plot)
+    output.show(study, study_views.study_text)
+    if output.plot:
+        study.plot(output.plot)
