@@ -7,7 +7,7 @@ from typing import Any
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Floats
-from sojourn.dsl.diagnostics import Inapplicable, SojournError
+from sojourn.dsl.diagnostics import Inapplicable, SojournError, SolveError
 from sojourn.dsl.wording import did_you_mean, listing
 from sojourn.runtime.exact import Exact
 from sojourn.runtime.method import Method, Solution
@@ -52,7 +52,7 @@ class Choice:
         parts: list[Solution] = []
         left, reason = dict(measures), self._reason
         for method in self._methods[:-1]:
-            refusals: dict[str, Inapplicable] = {}
+            refusals: dict[str, SolveError] = {}
             parts += _where_possible(method, left, times, refusals)
             left = {name: left[name] for name in left if name in refusals}
             reason = next((refusals[name].reason for name in left), None)
@@ -84,7 +84,7 @@ def _where_possible(
     method: Method,
     measures: Mapping[str, Expr],
     times: Floats | None,
-    refusals: dict[str, Inapplicable],
+    refusals: dict[str, SolveError],
 ) -> Iterator[Solution]:
     for name, measure in measures.items():
         try:
@@ -95,7 +95,10 @@ def _where_possible(
     try:
         if taken:
             yield _solved(method, taken, times)
-    except Inapplicable as refusal:
+    except SolveError as refusal:
+        # Other failures are the user's to judge, unless the next method has to run in any case.
+        if not (isinstance(refusal, Inapplicable) or refusals):
+            raise
         # It gave up on the way, perhaps for the sake of one measure alone.
         if len(taken) == 1:
             refusals.update(dict.fromkeys(taken, refusal))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
 from importlib import import_module
@@ -36,7 +36,11 @@ from sojourn.runtime.results.notes import Note, notes_on, undefined
 
 _WORTH_TWO_CORES = range(100_000, 1_500_000)
 """Numbers of states. Beyond, the memory for both solves at once matters more."""
-_ALONE = ("average", "frequency", "time_to")
+_ALONE: dict[str, Callable[[Exact, Expr], Estimate]] = {
+    "average": lambda exact, quantity: exact.averages.estimate(quantity),
+    "frequency": lambda exact, quantity: exact.averages.estimate(quantity),
+    "time_to": lambda exact, quantity: mean_time(exact.process(quantity.args[0])),
+}
 _TIMED = ("average", "frequency", "avoids", "reaches")
 
 
@@ -112,11 +116,7 @@ class Exact:
                 timed.setdefault((process, quantity.args[0] == T), []).append(quantity)
 
         def lasting() -> dict[Expr, Estimate]:
-            return {
-                q: mean_time(process) if q.op == "time_to" else self.averages.estimate(q)
-                for q, process in processes.items()
-                if q.op not in TIMED
-            }
+            return {q: _ALONE[q.op](self, q) for q in processes if q.op not in TIMED}
 
         if not timed:
             return lasting()

@@ -1,6 +1,7 @@
 """Exports are read back by our importer, and by Storm where it is installed."""
 
 import re
+import sys
 
 import pytest
 from support import close
@@ -99,7 +100,10 @@ def test_round_trip(name):
 
 def storm(text, folder):
     """Answers a property, or arithmetic on several."""
-    stormpy = pytest.importorskip("stormpy")
+    if sys.platform == "win32":
+        pytest.skip("Storm has no build for Windows")
+    import stormpy
+
     (folder / "model.prism").write_text(text)
     program = stormpy.parse_prism_program(folder / "model.prism", prism_compatibility=True)
 

@@ -5,12 +5,12 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from functools import cache
 
 import pytest
 from support import ROOT
 
 import sojourn
-from functools import cache
 
 MAY_IMPORT = {
     "grammars": set(),

@@ -3,6 +3,7 @@
 import math
 import pickle
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pytest
 from support import cli, close, covers
@@ -11,6 +12,7 @@ import sojourn
 from sojourn.compiler.expressions.expr import constant, make
 from sojourn.compiler.expressions.kinds import KINDS, Kind
 from sojourn.compiler.program import Measure
+from sojourn.runtime import exact
 from sojourn.runtime.studies.sensitivity.extended_precision import precise_slopes
 
 # The clocks overlap only after the first failure, so the time until then is exponential.
@@ -68,7 +70,7 @@ def test_a_curve(model):
 def test_a_method_that_gives_up_on_one_measure_keeps_the_others():
     # The states beyond the first failure are too many for the renewal equations.
     text = """
-    activity repair ~ uniform(1, 2)
+    activity repair ~ uniform(low = 1, high = 2)
     var failed: 0..3000 = 0
     down when failed >= 2
     when failed < 3000 -> failed += 1 rate 0.5
@@ -78,6 +80,13 @@ def test_a_method_that_gives_up_on_one_measure_keeps_the_others():
     assert curve.methods == {"availability": "simulation", "reliability": "regenerative"}
     # No repair ends so early, so the count of failures is Poisson.
     covers(curve, "reliability", [1.25 * math.exp(-0.25)])
+
+
+def test_a_failure_does_not_end_a_solve_that_simulates_anyway(model, monkeypatch):
+    monkeypatch.setattr(exact, "mean_time", Mock(side_effect=sojourn.SolveError("too large")))
+    assert set(model.solve(BOTH, **RUNS).methods.values()) == {"simulation"}
+    with pytest.raises(sojourn.SolveError, match="too large"):
+        model.solve("mtsf")
 
 
 def test_the_studies(model):
