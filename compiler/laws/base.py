@@ -38,7 +38,7 @@ class Law:
     forms: ClassVar[tuple[tuple[str, ...], ...]]
     """The sets of arguments that it may be given; the first is the canonical one."""
     domains: ClassVar[Mapping[str, str]] = {}
-    """A key of `checks.DOMAINS` for each argument that need not simply be positive."""
+    """A key of `build.DOMAINS` for each argument that need not simply be positive."""
     lists: ClassVar[tuple[str, ...]] = ()
 
     mean: float
@@ -110,9 +110,6 @@ class Law:
             with np.errstate(over="ignore", under="ignore"):
                 marks += [self.quantile(levels), self.upper_quantile(levels)]
         return np.concatenate(marks)
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        return self.upper_quantile(1 - random.random(count))
 
 
 def first_time(holds: Callable[[Floats], Any], shape: tuple[int, ...], latest: float) -> Floats:

@@ -66,9 +66,6 @@ class Deterministic(Empirical):
     def canonical(given: Arguments) -> Arguments:
         return {"values": (given["value"],)}
 
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        return np.full(count, self.mean)
-
 
 class Uniform(Law):
     name = "uniform"

@@ -11,11 +11,13 @@ from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, UNDERFLOW, Floats
 from sojourn.compiler.numerics.quadrature import gauss_rule, integrate, panel_edges
 
 _SLACK = 1e-12
-_TINY = UNDERFLOW
+"""So far rounding may take a sound formula out of its range, or off its course."""
 _FADED = 1e-30
 """A tail so far out that a sound formula may overflow beyond it."""
 _MOST_NODES = 1000
+"""Each part of a formula, and of its derivative, is read at thousands of times."""
 _POLE = 1e-8
+"""Nearer than this to a pole, relative to its time, a time has lost half its digits."""
 _MISSED = 1e-10
 """The share of a tail that a panel may miss: well above the rounding of a steep formula."""
 _MOST_PANELS = 200
@@ -35,12 +37,12 @@ class Custom(Law):
         self._poles: list[tuple[float, float, float]] = []
         self._ends: dict[float, float] = {}
         self._density = -derivative(survival, T)
-        coarse = np.geomspace(_TINY, 1 / _TINY, 3001)
+        coarse = np.geomspace(UNDERFLOW, 1 / UNDERFLOW, 3001)
         self._first = self._start(coarse)
         coarse = coarse[coarse >= self._first]
         end = self._end(coarse)
         self.support = (0.0, end)
-        early, late = np.clip(self._roughly_at(np.array([1 - 1e-9, 1e-9])), self._first, end)
+        early, late = np.clip(self._body(), self._first, end)
         grid = np.concatenate([np.geomspace(early, end, 4001), np.linspace(early, late, 4001)])
         grid = np.union1d(coarse, grid)
         grid = grid[grid < end * (1 - 1e-9)]
@@ -82,22 +84,14 @@ class Custom(Law):
             self._ends[level] = super().upper_quantile(p).item()
         return np.array([self._ends[level]])
 
-    def _roughly_at(self, levels: Floats) -> Floats:
-        """The times at which the survival falls to these levels, without care for tiny ones."""
+    def _body(self) -> Floats:
+        """Roughly the times before and after which little of the mass lies."""
 
         def fallen(t: Floats) -> Floats:
             values = read(self._survival, np.maximum(t, self._first), least=0)
-            return np.asarray(~(values > levels))
+            return np.asarray(~(values > [1 - 1e-9, 1e-9]))
 
-        return first_time(fallen, levels.shape, self.support[1])
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        times, jumps = self._roughly_at(1 - random.random(count)), self.atoms[0]
-        if not len(jumps):
-            return times
-        # Ties with other activities depend on the very time of a jump.
-        nearest = jumps[np.minimum(np.searchsorted(jumps, times * (1 - BESIDE)), len(jumps) - 1)]
-        return np.where(np.abs(nearest - times) <= BESIDE * times, nearest, times)
+        return first_time(fallen, (2,), self.support[1])
 
     def _refuse(self, reason: str, hint: str = "") -> BadLaw:
         course = "rise from 0 to 1" if self._written == "cdf" else "fall from 1 to 0"
@@ -111,12 +105,12 @@ class Custom(Law):
         first = int(np.argmax(~np.isnan(values)))
         if first and abs(values[first]) < _FADED and overflows(self._cdf, grid[:first]).all():
             return float(grid[first])
-        return _TINY
+        return UNDERFLOW
 
     def _end(self, grid: Floats) -> float:
         """Where the survival has run out."""
         values = read(self._survival, grid)
-        over = ~(values > _TINY)
+        over = ~(values > UNDERFLOW)
         if not over.any():
             self._check(grid)
             if values[-1] > _SLACK:
@@ -125,7 +119,7 @@ class Custom(Law):
             return float(grid[-1])
         stop = int(over.argmax())
         ended = first_time(
-            lambda t: ~(read(self._survival, np.maximum(t, self._first)) > _TINY),
+            lambda t: ~(read(self._survival, np.maximum(t, self._first)) > UNDERFLOW),
             (1,),
             grid[stop],
         )
@@ -189,7 +183,7 @@ class Custom(Law):
         )
         # A jump keeps its size as the window narrows; a steep stretch does not.
         nearer_tail = np.minimum(*(read(f, breaks) for f in (self._cdf, self._survival)))
-        jumps = (narrow > 1e-13 * np.maximum(nearer_tail, _TINY)) & (narrow > 0.99 * wide)
+        jumps = (narrow > 1e-13 * np.maximum(nearer_tail, UNDERFLOW)) & (narrow > 0.99 * wide)
         start = read(self._cdf, np.array([0.0, self._first]))
         at_zero = start[int(np.isnan(start[0]) or start[1] - start[0] > 0.01)]
         times = np.append(0.0, breaks[jumps])
@@ -227,7 +221,9 @@ class Custom(Law):
         """The mean, in two ways that must agree."""
         end = self.support[1]
         marks = [early, *self.corners, end]
-        low = max(1e-18 * min((mark for mark in marks if mark > NEAR_UNDERFLOW), default=0), _TINY)
+        low = max(
+            1e-18 * min((mark for mark in marks if mark > NEAR_UNDERFLOW), default=0), UNDERFLOW
+        )
         with np.errstate(over="ignore", invalid="ignore"):
             peaks = self._peaks(panel_edges(low, end, self.landmarks))
         self.landmarks = np.append(self.landmarks, peaks)

@@ -9,6 +9,7 @@ from sojourn.compiler.numerics.arrays import Floats
 BESIDE = 2e-14
 """Relative distance at which a formula is read on either side of a break."""
 MOST_BREAKS = 5000
+"""Each break adds a panel to every integral over the law."""
 
 
 def breaks_of(formula: Expr, grid: Floats) -> Floats | None:

@@ -18,6 +18,7 @@ from sojourn.compiler.numerics.arrays import Booleans, Floats
 
 _Pair = tuple[Any, Any]
 _SMALL = 1e-3
+"""A term this far below a head goes to the rest. A larger one loses three digits at most."""
 _NO_REST = np.float64(0)
 
 

@@ -1,10 +1,11 @@
 """The gamma family, and the other laws that are made of exponential stages."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
+import scipy
 
 from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, make
 from sojourn.compiler.laws.base import Arguments, BadLaw, Law, Stages, Value, first_time
@@ -12,7 +13,12 @@ from sojourn.compiler.numerics.arrays import Floats
 from sojourn.compiler.numerics.expm import Propagator
 from sojourn.compiler.numerics.poisson import poisson
 
-MOST_STAGES = 10_000
+_MOST_STAGES = 10_000
+"""Each stage multiplies the states in which its clock runs."""
+_LARGE_SHAPE = 1e4
+"""Above this SciPy's incomplete gamma functions, and their inverses, may cut a series short on
+the left flank."""
+_laguerre_rule = cache(np.polynomial.laguerre.laggauss)
 
 
 def _scaled(t: Floats, rate: Floats | float) -> Floats:
@@ -55,18 +61,16 @@ class Gamma(Law):
     @staticmethod
     def stages(a: Arguments, value: Value) -> Stages | None:
         shape = value(a["shape"])
-        whole = shape.is_integer() and shape <= MOST_STAGES
+        whole = shape.is_integer() and shape <= _MOST_STAGES
         return _in_series([a["rate"]] * int(shape)) if whole else None
 
     def cdf(self, t: Floats) -> Floats:
-        from scipy.special import gammainc
-
         x = _scaled(t, self.rate)
-        found = np.asarray(gammainc(self.shape, x))
-        # SciPy cuts its series short on the left flank of a large shape (DLMF 8.2.1 instead).
-        early = (x < self.shape - 4 * self.shape**0.5) & (self.shape > 1e4)
+        found = np.asarray(scipy.special.gammainc(self.shape, x))
+        early = (x < self.shape - 4 * self.shape**0.5) & (self.shape > _LARGE_SHAPE)
         if early.any():
-            nodes, weights = np.polynomial.laguerre.laggauss(30)
+            # DLMF 8.2.1, by a Gauss-Laguerre rule.
+            nodes, weights = _laguerre_rule(30)
             x, gap = x[early], self.shape - x[early]
             u = nodes / gap[:, None]
             integral = np.exp(-x[:, None] * (u + np.expm1(-u))) @ weights
@@ -74,28 +78,23 @@ class Gamma(Law):
         return found
 
     def survival(self, t: Floats) -> Floats:
-        from scipy.special import gammaincc
-
         x = _scaled(t, self.rate)
-        if self.shape > 1e4:
-            return np.where(x < self.shape, 1 - self.cdf(t), gammaincc(self.shape, x))
-        return np.asarray(gammaincc(self.shape, x))
+        if self.shape > _LARGE_SHAPE:
+            return np.where(x < self.shape, 1 - self.cdf(t), scipy.special.gammaincc(self.shape, x))
+        return np.asarray(scipy.special.gammaincc(self.shape, x))
 
     def density(self, t: Floats) -> Floats:
         return poisson(self.shape, _scaled(t, self.rate)) * self.shape / t
 
     def quantile(self, p: Floats) -> Floats:
-        from scipy.special import gammaincinv
-
-        return np.asarray(gammaincinv(self.shape, p) * (self.mean / self.shape))
+        if self.shape > _LARGE_SHAPE:
+            return super().quantile(p)
+        return np.asarray(scipy.special.gammaincinv(self.shape, p) * (self.mean / self.shape))
 
     def upper_quantile(self, p: Floats) -> Floats:
-        from scipy.special import gammainccinv
-
-        return np.asarray(gammainccinv(self.shape, p) * (self.mean / self.shape))
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        return random.standard_gamma(self.shape, count) * (self.mean / self.shape)
+        if self.shape > _LARGE_SHAPE:
+            return super().upper_quantile(p)
+        return np.asarray(scipy.special.gammainccinv(self.shape, p) * (self.mean / self.shape))
 
 
 class Erlang(Gamma):
@@ -144,10 +143,6 @@ class Lindley(Law):
 
     def density(self, t: Floats) -> Floats:
         return self._mix(self._one.density(t), self._two.density(t))
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        stages = 1 + (random.random(count) * (self.theta + 1) < 1)
-        return random.standard_gamma(stages) / self.theta
 
 
 class Hypoexponential(Law):
@@ -200,9 +195,6 @@ class Hypoexponential(Law):
     def upper_quantile(self, p: Floats) -> Floats:
         return first_time(lambda t: self.survival(t) <= p, p.shape, 2000 * self.mean)
 
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        return np.asarray(random.standard_exponential((count, len(self.rates))) @ (1 / self.rates))
-
 
 class Hyperexponential(Law):
     name = "hyperexponential"
@@ -251,10 +243,5 @@ class Hyperexponential(Law):
         return np.asarray(np.exp(-_scaled(t[..., None], self.rates)) @ self.probabilities)
 
     def density(self, t: Floats) -> Floats:
-        return np.asarray(
-            np.exp(-_scaled(t[..., None], self.rates)) @ (self.probabilities * self.rates)
-        )
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        rates = random.choice(self.rates, count, p=self.probabilities)
-        return np.asarray(random.standard_exponential(count) / rates)
+        weights = self.probabilities * self.rates
+        return np.asarray(np.exp(-_scaled(t[..., None], self.rates)) @ weights)

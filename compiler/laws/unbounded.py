@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
+import scipy
 
 from sojourn.compiler.expressions.expr import Expr, constant, make
 from sojourn.compiler.laws.base import Arguments, Law
@@ -53,9 +54,6 @@ class Weibull(Law):
         with np.errstate(divide="ignore", over="ignore"):
             return self.scale * (0.0 - np.log(p)) ** (1 / self.shape)
 
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        return self.scale * random.standard_exponential(count) ** (1 / self.shape)
-
 
 class Rayleigh(Weibull):
     name = "rayleigh"
@@ -93,27 +91,20 @@ class Lognormal(Law):
             return np.log(t / self.median) / self.sigma
 
     def cdf(self, t: Floats) -> Floats:
-        return _normal(self._score(t))
+        return np.asarray(scipy.special.ndtr(self._score(t)))
 
     def survival(self, t: Floats) -> Floats:
-        return _normal(-self._score(t))
+        return np.asarray(scipy.special.ndtr(-self._score(t)))
 
     def density(self, t: Floats) -> Floats:
         score = np.clip(self._score(t), -100, 100)
         return np.exp(-(score**2) / 2) / (self.sigma * math.sqrt(2 * math.pi)) / t
 
     def quantile(self, p: Floats) -> Floats:
-        from scipy.special import ndtri
-
-        return np.asarray(self.median * np.exp(self.sigma * ndtri(p)))
+        return np.asarray(self.median * np.exp(self.sigma * scipy.special.ndtri(p)))
 
     def upper_quantile(self, p: Floats) -> Floats:
-        from scipy.special import ndtri
-
-        return np.asarray(self.median * np.exp(-self.sigma * ndtri(p)))
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        return self.median * np.exp(self.sigma * random.standard_normal(count))
+        return np.asarray(self.median * np.exp(-self.sigma * scipy.special.ndtri(p)))
 
 
 class InverseGaussian(Law):
@@ -140,14 +131,11 @@ class InverseGaussian(Law):
             return a, root * (t + self.mean), np.exp(-(a**2))
 
     def cdf(self, t: Floats) -> Floats:
-        from scipy.special import erfc, erfcx
-
         a, b, bell = self._scores(t)
-        return np.asarray((erfc(-a) + bell * erfcx(b)) / 2)
+        return np.asarray((scipy.special.erfc(-a) + bell * scipy.special.erfcx(b)) / 2)
 
     def survival(self, t: Floats) -> Floats:
-        from scipy.special import erfc, erfcx
-
+        erfc, erfcx = scipy.special.erfc, scipy.special.erfcx
         a, b, bell = self._scores(t)
         late = bell * (erfcx(np.abs(a)) - erfcx(b))
         apart = np.where(a > 0, late, erfc(a) - bell * erfcx(b))
@@ -161,16 +149,3 @@ class InverseGaussian(Law):
 
     def density(self, t: Floats) -> Floats:
         return self._scores(t)[2] * math.sqrt(self.shape / (2 * math.pi)) / np.sqrt(t) / t
-
-    def sample(self, random: np.random.Generator, count: int) -> Floats:
-        # Michael, Schucany and Haas, from the larger root: the smaller one cancels in NumPy's wald.
-        y = random.standard_normal(count) ** 2 * (self.mean / self.shape / 2)
-        ratio = 1 + y + np.sqrt(y) * np.sqrt(2 + y)
-        late = random.random(count) * (1 + ratio) < 1
-        return np.asarray(self.mean * np.where(late, ratio, 1 / ratio))
-
-
-def _normal(score: Floats) -> Floats:
-    from scipy.special import ndtr
-
-    return np.asarray(ndtr(score))

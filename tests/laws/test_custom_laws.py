@@ -113,11 +113,11 @@ def test_jumps_and_ends(formula, atoms, support):
     law = law_of(formula)
     assert law.bounded and law.support == support and law.atoms[0].tolist() == list(atoms)
     close(law.atoms[1], list(atoms.values()), 1e-12)
-    samples = law.sample(np.random.default_rng(3), 4000)
-    assert support[0] <= samples.min() and samples.max() <= support[1]
+    samples = law.quantile((np.arange(1000) + 0.5) / 1000)
+    assert support[0] * (1 - 1e-14) <= samples.min() and samples.max() <= support[1]
     for time, mass in atoms.items():
-        close((samples == time).mean(), mass, 0.1)
-    close(samples.mean(), law.mean, 0.08)
+        close((np.abs(samples - time) <= 1e-14 * time).mean(), mass, 0.005)
+    close(samples.mean(), law.mean, 0.005)
 
 
 @pytest.mark.parametrize(

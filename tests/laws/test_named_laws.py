@@ -176,13 +176,17 @@ def test_ends_of_the_axis_raise_no_warning(text):
         assert 0 <= times[0] <= law.mean <= times[1]
 
 
-@pytest.mark.parametrize("text", CONTINUOUS)
-def test_samples_follow_the_law(text):
-    law, count = law_of(text), 40_000
-    samples = law.sample(np.random.default_rng(7), count)
-    levels = np.array([0.01, 0.1, 0.5, 0.9, 0.99])
-    shares = (samples[:, None] <= law.quantile(levels)).mean(axis=0)
-    assert (np.abs(shares - levels) < 4.5 * np.sqrt(levels * (1 - levels) / count)).all()
+@pytest.mark.parametrize("shape", [10**6, 10**8])
+@pytest.mark.parametrize("level", [2**-20, 2**-50])
+def test_the_quantiles_on_the_left_flank_of_a_narrow_gamma_law(shape, level):
+    """Against the integral of the density. SciPy's inverse misses a level by up to a half."""
+    law, (_, _, density) = law_of(f"gamma(shape = {shape}, rate = 1)"), gamma(shape, 1)
+    early, late = law.quantile(np.array([level])), law.upper_quantile(np.array([1 - level]))
+    with mp.workdps(30):
+        below = mp.quad(density, [early[0] - k * shape**0.5 for k in (10, 3, 1, 0)])
+    close(float(below), level, 1e-9)
+    # Near 1, a survival has only so many digits.
+    close(late, early, 2**-52 / level / shape**0.5)
 
 
 @pytest.mark.parametrize("text", CONTINUOUS)
@@ -217,8 +221,10 @@ def test_laws_of_atoms(text):
     close(law.survival(times), (values > times[:, None]).mean(axis=1), 1e-15)
     close(law.mass_at(times), (values == times[:, None]).mean(axis=1), 1e-15)
     close(value(law.transform(arguments_of(text), constant(2))), np.exp(-2 * values).mean(), 1e-15)
-    samples = law.sample(np.random.default_rng(7), 40_000)
-    close((samples == times[:, None]).mean(axis=1), law.mass_at(times), 0.05)
+    levels = (np.arange(len(values)) + 0.5) / len(values)
+    assert (
+        law.quantile(levels).tolist() == law.upper_quantile(1 - levels).tolist() == DISCRETE[text]
+    )
 
 
 def test_quantiles_invert_the_steps_of_an_empirical_law():
