@@ -12,7 +12,8 @@ from sojourn.dsl.wording import did_you_mean, listing
 from sojourn.runtime.exact import Exact
 from sojourn.runtime.method import Method, Solution
 from sojourn.runtime.results.notes import Note
-from sojourn.runtime.simulation import OPTIONS, Simulator
+from sojourn.runtime.simulation import Simulator
+from sojourn.runtime.simulation.options import OPTIONS
 
 
 def check_options(method: str, simulation: Mapping[str, Any]) -> None:

@@ -16,6 +16,7 @@ from sojourn.runtime.parallel.processes import Processes
 Outcome = TypeVar("Outcome")
 
 _MOST_JOBS = 61 if os.name == "nt" else 1024
+"""Windows waits on few pipes at once. Elsewhere, more is surely a mistake."""
 
 
 @contextmanager

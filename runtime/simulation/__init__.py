@@ -14,8 +14,8 @@ from sojourn.compiler.expressions.quantities import quantities_of, require
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.runtime.method import Solution
+from sojourn.runtime.simulation.options import read_options
 
-OPTIONS = ("runs", "precision", "budget", "seed", "jobs", "executor", "laws")
 _ALONE = ("average", "frequency", "time_to")
 _TIMED = ("average", "frequency", "avoids", "reaches")
 
@@ -32,19 +32,18 @@ class Simulator:
         return "simulation"
 
     def solve(self, measures: Mapping[str, Expr], times: Floats | None) -> Solution:
-        from sojourn.runtime.simulation.options import read_options
         from sojourn.runtime.simulation.state_probabilities import later
         from sojourn.runtime.simulation.stopping import estimate
 
         model, options = self._model, read_options(**self._options)
         axis, place = np.unique(np.zeros(1) if times is None else times, return_inverse=True)
-        outcome = estimate(model, measures, axis, options)
+        values, errors, notes, account = estimate(model, measures, axis, options)
         return Solution(
-            {name: value[place] for name, value in outcome.values.items()},
-            {name: error[place] for name, error in outcome.errors.items()},
-            outcome.notes,
+            {name: value[place] for name, value in values.items()},
+            {name: error[place] for name, error in errors.items()},
+            notes,
             later(model, options),
             len(model.program.states) or None,
             options.seed,
-            outcome.account,
+            account,
         )

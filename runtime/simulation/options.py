@@ -1,20 +1,21 @@
 """What a caller may ask of a simulation."""
 
-from __future__ import annotations
-
 import pickle
 import secrets
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.runtime.simulation.engine.user_laws import Laws
 
-PRECISION = 1e-3
-BUDGET = 10**8
+_PRECISION = 1e-3
+"""Three digits. One more would take a hundred times as long."""
+_BUDGET = 10**8
+"""Some seconds of work."""
 _STEPS_A_RUN = 2000
+"""The budget grows with the runs asked for, so that it does not cut short ones off."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ class Options:
     laws: Laws | None
 
 
+OPTIONS = tuple(field.name for field in fields(Options))
+
+
 def read_options(**given: Any) -> Options:
     runs, precision = _whole("runs", given.get("runs"), 2), given.get("precision")
     if precision is not None and runs is not None:
@@ -42,8 +46,8 @@ def read_options(**given: Any) -> Options:
         raise SojournError(f"seed must be a whole number, 0 or more, not {seed!r}")
     return Options(
         runs=runs,
-        precision=None if runs else float(precision or PRECISION),
-        budget=budget or min(max(BUDGET, _STEPS_A_RUN * (runs or 0)), 10**18),
+        precision=None if runs else float(precision or _PRECISION),
+        budget=budget or min(max(_BUDGET, _STEPS_A_RUN * (runs or 0)), 10**18),
         seed=secrets.randbits(32) if seed is None else int(seed),
         jobs=1 if given.get("jobs") is None else given["jobs"],
         executor=given.get("executor"),

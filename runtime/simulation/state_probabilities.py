@@ -34,7 +34,7 @@ class Shares:
             )
         program = self.model.program
         signs = [position(program)]
-        with open_runner(self.model, signs, self.options) as runner:
+        with open_runner(self.model, signs, np.zeros(1), self.options) as runner:
             explored = runner.explored
             if not explored.complete:
                 raise SolveError(

@@ -1,18 +1,14 @@
 """Runs the experiments that some measures need, until the precision or the budget is reached."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sojourn.compiler import progress
 from sojourn.compiler.expressions.expr import Expr
-from sojourn.compiler.expressions.kinds import TIMED
 from sojourn.compiler.expressions.quantities import quantities_of
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import Floats
@@ -20,20 +16,28 @@ from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import listing
 from sojourn.runtime.parallel.executors import workers
 from sojourn.runtime.parallel.processes import Processes
-from sojourn.runtime.results.notes import Note, as_note, undefined
+from sojourn.runtime.results.notes import Note, undefined
 from sojourn.runtime.simulation.engine.encoding import EncodedModel
 from sojourn.runtime.simulation.engine.user_laws import with_laws
-from sojourn.runtime.simulation.estimators.delta_method import Finding, bounds, interval
+from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate, bounds, interval
 from sojourn.runtime.simulation.estimators.experiment import Experiment, Runner
 from sojourn.runtime.simulation.estimators.finite_horizon import FiniteHorizon
 from sojourn.runtime.simulation.estimators.hitting_time import HittingTime
 from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
-from sojourn.runtime.simulation.estimators.steady_state import LASTING, SteadyState, position
+from sojourn.runtime.simulation.estimators.steady_state import SteadyState, position
 from sojourn.runtime.simulation.options import Options, pickles
 
+ESTIMATORS: dict[str, type[Experiment]] = {
+    "average": SteadyState,
+    "frequency": SteadyState,
+    "at": FiniteHorizon,
+    "total": FiniteHorizon,
+    "time_to": HittingTime,
+}
+"""For each kind of quantity. Their order numbers the random streams, so a new one goes last."""
 
-@dataclass(frozen=True)
-class Outcome:
+
+class Outcome(NamedTuple):
     values: dict[str, Floats]
     errors: dict[str, Floats]
     notes: tuple[Note, ...]
@@ -42,7 +46,9 @@ class Outcome:
 
 
 @contextmanager
-def open_runner(model: CompiledModel, quantities: list[Expr], options: Options) -> Iterator[Runner]:
+def open_runner(
+    model: CompiledModel, quantities: list[Expr], axis: Floats, options: Options
+) -> Iterator[Runner]:
     dynamics, samplers = with_laws(model, options.laws)
     with (
         workers(options.jobs, options.executor) as executor,
@@ -54,13 +60,23 @@ def open_runner(model: CompiledModel, quantities: list[Expr], options: Options) 
                 "a law or sampler cannot be sent to other processes",
                 "define it with 'def' at the top level of a module, or use jobs=1",
             )
-        if any(quantity.op in LASTING for quantity in quantities):
+        if any(ESTIMATORS[quantity.op] is SteadyState for quantity in quantities):
             quantities = [*quantities, position(model.program)]
         explored = PartialGraph(EncodedModel(dynamics, samplers, quantities))
         # The first simulation on a machine now compiles for some seconds.
         report(0)
-        budget = options.budget
-        yield Runner(explored, options.seed, options.runs, budget, budget // 8, executor, report)
+        budget, cap = options.budget, options.budget // 8
+        yield Runner(explored, axis, options.seed, options.runs, budget, cap, executor, report)
+
+
+def _experiments(runner: Runner, quantities: list[Expr]) -> Iterator[Experiment]:
+    stream = 0
+    for estimator in dict.fromkeys(ESTIMATORS.values()):
+        own = [quantity for quantity in quantities if ESTIMATORS[quantity.op] is estimator]
+        for group in [own] if estimator.shares_runs else [[quantity] for quantity in own]:
+            if group:
+                yield estimator(runner, group, stream)
+            stream += 1
 
 
 def estimate(
@@ -68,44 +84,35 @@ def estimate(
 ) -> Outcome:
     """Each value and error is an array, with an item for each time of the axis."""
     quantities = quantities_of(measures.values())
-    with open_runner(model, quantities, options) as runner:
-        control = _Control(runner, measures, axis, options)
-        while growing := control.growing():
+    with open_runner(model, quantities, axis, options) as runner:
+        rule = _StoppingRule(runner, measures, options)
+        while growing := rule.growing():
             left = runner.budget - runner.steps
             if left < runner.budget / 50:
                 break
             for experiment, factor in growing.items():
                 experiment.grow(factor, left // len(growing))
-            control.update()
-        return control.outcome()
+            rule.update()
+        return rule.outcome()
 
 
-class _Control:
-    def __init__(
-        self, runner: Runner, measures: Mapping[str, Expr], axis: Floats, options: Options
-    ) -> None:
-        self._runner, self._measures, self._options, self._axis = runner, measures, options, axis
+class _StoppingRule:
+    def __init__(self, runner: Runner, measures: Mapping[str, Expr], options: Options) -> None:
+        self._runner, self._measures, self._options = runner, measures, options
         self._parts = {name: quantities_of([measure]) for name, measure in measures.items()}
-        quantities = quantities_of(measures.values())
-        self._experiments: list[Experiment] = []
-        if lasting := [q for q in quantities if q.op in LASTING]:
-            self._experiments.append(SteadyState(runner, lasting, 0))
-        if timed := [q for q in quantities if q.op in TIMED]:
-            self._experiments.append(FiniteHorizon(runner, timed, axis, 1))
-        passages = [q for q in quantities if q.op == "time_to"]
-        self._experiments += [HittingTime(runner, q, 2 + i) for i, q in enumerate(passages)]
+        self._experiments = list(_experiments(runner, quantities_of(measures.values())))
         runner.cap //= max(1, sum(not experiment.closed for experiment in self._experiments))
         self.update()
 
     def update(self) -> None:
-        self._known: dict[Expr, Finding] = {}
+        self._known: dict[Expr, IntervalEstimate] = {}
         correlations = []
         for experiment in self._experiments:
-            self._known.update(experiment.findings())
+            self._known.update(experiment.estimates())
             if (matrix := experiment.correlation()) is not None:
                 correlations.append((experiment.quantities, matrix))
         self._intervals = {
-            name: interval(measure, self._known, correlations, self._axis)
+            name: interval(measure, self._known, correlations, self._runner.axis)
             for name, measure in self._measures.items()
         }
 
@@ -154,10 +161,10 @@ class _Control:
             "precision": options.precision,
             "reached": max(relative.values()),
         }
-        notes = (*map(as_note, self._notes(values)), self._last_word(short, account))
+        notes = (*self._notes(values), self._stopping_note(short, account))
         return Outcome(values, errors, notes, account)
 
-    def _last_word(self, short: list[str], account: Mapping[str, Any]) -> Note:
+    def _stopping_note(self, short: list[str], account: Mapping[str, Any]) -> Note:
         goal, runs = self._options.precision, self._options.runs
         aim = f"a precision of {100 * goal:.3g}%" if goal else f"{runs:,} runs"
         if short:
@@ -167,28 +174,28 @@ class _Control:
             return Note("no run was needed: the values follow from the state graph", "stopped")
         return Note(f"stopped at {aim}, after {account['events']:,} events", "stopped")
 
-    def _notes(self, values: Mapping[str, Floats]) -> Iterator[str]:
+    def _notes(self, values: Mapping[str, Floats]) -> Iterator[Note]:
         subjects: dict[str, dict[str, None]] = {}
         for name, parts in self._parts.items():
             for note in (note for quantity in parts for note in self._known[quantity].notes):
                 subjects.setdefault(note, {})[name] = None
-        yield from (f"{listing(names)}: {note}" for note, names in subjects.items())
-        if len(self._axis) == 1:
+        yield from (Note(f"{listing(names)}: {note}") for note, names in subjects.items())
+        if len(self._runner.axis) == 1:
             yield from filter(None, map(self._one_sided, self._measures))
         exact = [name for name in values if self._relative_error(name) == 0]
         if void := [name for name in exact if np.isnan(values[name]).any()]:
             yield undefined(void)
         if fault := self._runner.explored.fault:
             found = fault.diagnostics[0]
-            yield f"{found.span}: no run came so far, but {found.message}"
+            yield Note(f"{found.span}: no run came so far, but {found.message}")
 
-    def _one_sided(self, name: str) -> str | None:
+    def _one_sided(self, name: str) -> Note | None:
         """The finite end of a derived measure's interval, where the other end is infinite."""
         measure, (_, below, above) = self._measures[name], self._intervals[name]
         if measure in self._known or np.isfinite(below + above).all():
             return None
-        low, high = bounds(measure, self._known, self._axis[0])
+        low, high = bounds(measure, self._known, self._runner.axis[0])
         if np.isfinite(low) == np.isfinite(high) or low == 0:
             return None
         end = f"at least {low:.3g}" if np.isfinite(low) else f"at most {high:.3g}"
-        return f"{name} is only known to be {end}"
+        return Note(f"{name} is only known to be {end}")

@@ -9,14 +9,21 @@ import sojourn
 from sojourn.compiler.expressions import arithmetic
 from sojourn.compiler.expressions.evaluation import evaluate
 from sojourn.compiler.expressions.expr import Expr, constant, make, variable
+from sojourn.compiler.expressions.kinds import KINDS, TIMED
 from sojourn.compiler.laws import LAWS
+from sojourn.runtime import simulation
 from sojourn.runtime.simulation.engine import bytecode, quantile_tables
 from sojourn.runtime.simulation.engine.encoding import EncodedModel
 from sojourn.runtime.simulation.engine.moments import Moments
 from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
+from sojourn.runtime.simulation.stopping import ESTIMATORS
 
 NUMBERS = [0, 1, 2, -1.5, 0.3, 0.1 * 3, 3 - 4e-16, np.inf, np.nan]
 UNARY = {"not", "neg", "abs", "floor", "ceil", "sqrt", "exp", "expm1", "log", "gamma"}
+
+
+def test_each_kind_that_simulation_accepts_has_an_estimator():
+    assert ESTIMATORS.keys() == {*simulation._ALONE, *TIMED} <= KINDS.keys()
 
 
 def test_the_bytecode_knows_every_operator():

@@ -1,6 +1,6 @@
 """Expressions as a list of operations on registers, to be read in one state at a time.
 
-The operators mean what they do in `compiler.arithmetic`: NaN is undefined and spreads, and numbers
+The operators mean what they do in the compiler: NaN is undefined and spreads, and numbers
 within a few rounding errors are equal.
 """
 
@@ -25,6 +25,7 @@ OPERATORS = (
 OPERATION = record("operator first last result", "noise")
 """Its operands are `operands[first:last]`. A sum below `noise` times its largest term is zero."""
 _CLOSE = 4 * EPSILON
+"""Numbers this close are equal, as they are in the compiler."""
 
 
 class Bytecode:
@@ -80,7 +81,7 @@ def assign(
 
 
 @inner
-def play(
+def execute(
     operations: Any,
     operands: Any,
     first_reader: Any,
@@ -92,9 +93,8 @@ def play(
     """Do the stale operations again. Gives the work in steps."""
     work = len(stale_words)
     for word in range((len(operations) + 7) >> 3):
-        for index in range(
-            8 * word, min(8 * word + 8, len(operations)) if stale_words[word] else 0
-        ):
+        last = min(8 * word + 8, len(operations)) if stale_words[word] else 0
+        for index in range(8 * word, last):
             if stale[index]:
                 step, stale[index] = operations[index], 0
                 value = _operate(step, operands, registers)

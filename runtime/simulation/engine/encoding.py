@@ -4,8 +4,6 @@ A *timer* is what times a rule: its activity, or else the rule's own exponential
 numbered in the order that settles ties.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 

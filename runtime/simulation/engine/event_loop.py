@@ -6,8 +6,6 @@ repair exact after a life of 1e15. The loop can stop between any two events and 
 lets Python call a sampler, and see Ctrl-C.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 
@@ -33,10 +31,10 @@ MOST_INSTANTS = 10**6
 
 PAUSED, DONE, CUT, FAULTY, LOOPING = range(5)
 READING, AREA, COUNT, INTENSITY = range(4)
-"""What a gauge shows at a checkpoint."""
+"""What a probe observes at a checkpoint."""
 
-GAUGE = record("kind index", "sum")
-HAZARD = record("checkpoint gauge run timer", "age chance")
+PROBE = record("kind index", "sum")
+HAZARD = record("checkpoint probe run timer", "age chance")
 """A running clock, whose hazard rate at `age` times `chance` belongs to an intensity."""
 RUN = record(
     "first done count allowance pause cap warm_up overhead events row tick born epoch began"
@@ -47,58 +45,54 @@ RUN = record(
 """The settings of a task, and the state of its current run."""
 
 
-class Sheet(NamedTuple):
+class Workspace(NamedTuple):
     """What the runs of a task are to record, and where."""
 
     run: Any
     timers: Any
     times: Any
-    gauges: Any
+    probes: Any
     stops: Any
     """The watched conditions whose first passage is timed."""
     marked: Any
-    """By explored number. In the long run: it will be left for good. Else: no stop can follow."""
+    """By vertex. In the long run: it will be left for good. Else: no stop can follow."""
     samples: Any
-    shown: Any
-    """By checkpoint, gauge and run."""
+    observed: Any
+    """By checkpoint, probe and run."""
     passages: Any
     hazards: Any
     shares: Any
     taken: Any
     """For each arc: 1 once it could have been taken, 2 once it has been."""
     visits: Any
-    """By explored number: the events that left each state, after any warm-up."""
+    """By vertex: the events that left each state, after any warm-up."""
 
 
 @entry
-def advance(machine: Any, table: Any, sheet: Any) -> int:
+def advance(machine: Any, cache: Any, work: Any) -> int:
     """Go on with the runs of a task."""
-    run, fill, timers, gauges = sheet.run[0], table.fill[0], sheet.timers, sheet.gauges
-    exits, edges = table.exits, table.edges
+    run, fill, timers, probes = work.run[0], cache.fill[0], work.timers, work.probes
+    exits, edges = cache.exits, cache.edges
     while True:
-        short = len(sheet.samples) > 0 and run.base + run.used >= len(sheet.samples)
+        short = len(work.samples) > 0 and run.base + run.used >= len(work.samples)
         if fill.steps >= run.pause or short or run.logged > run.room:
             return PAUSED
         if run.row < 0:
             if run.done == run.count or fill.steps >= run.allowance:
                 return DONE
-            _begin(run, gauges, sheet.passages, fill)
+            _begin(run, probes, work.passages, fill)
         elif fill.steps - run.began > run.cap and not run.instants:
             return CUT
         row, done = run.row, run.done
-        first, last, vertex = (
-            table.rows[row].first,
-            table.rows[row].last,
-            table.rows[row].vertex,
-        )
+        first, last, vertex = cache.rows[row].first, cache.rows[row].last, cache.rows[row].vertex
         if run.pending:
-            for stop in range(len(sheet.stops)):
-                if table.readings[row, sheet.stops[stop]] and sheet.passages[stop, done] == np.inf:
-                    sheet.passages[stop, done] = run.now
+            for stop in range(len(work.stops)):
+                if cache.readings[row, work.stops[stop]] and work.passages[stop, done] == np.inf:
+                    work.passages[stop, done] = run.now
                     run.pending -= 1
-            if sheet.marked[vertex] or first == last:
+            if work.marked[vertex] or first == last:
                 run.pending = 0
-        if not run.pending and run.checkpoint == len(sheet.times):
+        if not run.pending and run.checkpoint == len(work.times):
             run.row, run.done = -1, done + 1
             continue
         if row == 0:
@@ -112,7 +106,7 @@ def advance(machine: Any, table: Any, sheet: Any) -> int:
                 _enable(run, timer, exits[way].timer)
             timer.seen = run.tick
             if timer.left < 0:
-                _draw(run, timer, machine.guide, machine.cells, sheet.samples)
+                _draw(run, timer, machine.guide, machine.cells, work.samples)
             left = timer.left * exits[way].pace
             if left - timer.slack <= wait + slack:
                 if left + timer.slack < wait - slack or exits[way].timer < exits[winner].timer:
@@ -121,25 +115,25 @@ def advance(machine: Any, table: Any, sheet: Any) -> int:
         fill.steps += 1 + ((last - first) >> 2)
 
         # The time until the event.
-        if run.warm_up and (run.warm < run.warm_up or sheet.marked[vertex] or winner < 0):
-            _warm_up(run, gauges, wait, sheet.marked[vertex], winner < 0)
+        if run.warm_up and (run.warm < run.warm_up or work.marked[vertex] or winner < 0):
+            _warm_up(run, probes, wait, work.marked[vertex], winner < 0)
         if run.warm >= run.warm_up:
-            if len(sheet.shares):
-                start = run.origin + run.unit * sheet.times[0]
-                length = run.unit * (sheet.times[-1] - sheet.times[0])
+            if len(work.shares):
+                start = run.origin + run.unit * work.times[0]
+                length = run.unit * (work.times[-1] - work.times[0])
                 inside = min(run.now + wait, start + length) - max(run.now, start)
-                sheet.shares[vertex] += max(inside, 0.0) / length
-            while run.checkpoint < len(sheet.times):
-                time = run.origin + run.unit * sheet.times[run.checkpoint]
+                work.shares[vertex] += max(inside, 0.0) / length
+            while run.checkpoint < len(work.times):
+                time = run.origin + run.unit * work.times[run.checkpoint]
                 if run.now + wait <= time * (1 + TIE):
                     break
-                if not _observe(machine, table, sheet, max(time - run.now, 0.0)):
+                if not _observe(machine, cache, work, max(time - run.now, 0.0)):
                     return FAULTY
         step = wait - run.carry
         later = run.now + step
         run.now, run.carry = later, (later - run.now) - step
         timed = run.pending and later <= run.horizon
-        if winner < 0 or (run.checkpoint == len(sheet.times) and not timed):
+        if winner < 0 or (run.checkpoint == len(work.times) and not timed):
             run.row, run.done = -1, done + 1
             continue
         for way in range(first, last):
@@ -153,7 +147,7 @@ def advance(machine: Any, table: Any, sheet: Any) -> int:
         timer, edge = timers[exits[winner].timer], exits[winner].first
         timer.left, run.rule = -1.0, exits[winner].rule
         if run.warm >= run.warm_up:
-            sheet.visits[vertex] += 1
+            work.visits[vertex] += 1
             timer.ends, timer.longest = timer.ends + 1, max(timer.longest, timer.length)
         if edge + 1 < exits[winner].last:
             timer.stream += STRIDE
@@ -163,22 +157,22 @@ def advance(machine: Any, table: Any, sheet: Any) -> int:
                 edge += 1
         for i in range(machine.rules[run.rule].first_restart, machine.rules[run.rule].last_restart):
             timers[machine.restarts[i]].left = -1.0
-        for gauge in gauges:
-            if gauge.kind == AREA:
-                gauge.sum += table.readings[row, gauge.index] * wait
+        for probe in probes:
+            if probe.kind == AREA:
+                probe.sum += cache.readings[row, probe.index] * wait
         run.row = edges[edge].target
         if run.row < 0:
-            sheet.taken[edges[edge].arc] |= 2
+            work.taken[edges[edge].arc] |= 2
             if row < fill.rows or run.events % 17 == 0:
                 for way in range(first, last):
                     for other in range(exits[way].first, exits[way].last):
-                        sheet.taken[edges[other].arc] |= 1
-            run.row = enter(machine, table, row, edge, np.int64(VISIT))
+                        work.taken[edges[other].arc] |= 1
+            run.row = enter(machine, cache, row, edge, np.int64(VISIT))
             if run.row == FAULT:
                 return FAULTY
-        for gauge in gauges:
-            if gauge.kind == COUNT and later > 0:
-                gauge.sum += table.counted[edge, gauge.index]
+        for probe in probes:
+            if probe.kind == COUNT and later > 0:
+                probe.sum += cache.counted[edge, probe.index]
         run.events += 1
         run.instants = 0 if wait > 0 else run.instants + 1
         if run.instants > MOST_INSTANTS:
@@ -186,7 +180,7 @@ def advance(machine: Any, table: Any, sheet: Any) -> int:
 
 
 @inlined
-def _begin(run: Any, gauges: Any, passages: Any, fill: Any) -> None:
+def _begin(run: Any, probes: Any, passages: Any, fill: Any) -> None:
     run.key = child(run.seed, run.first + run.done)
     run.cycle = child(run.key, 0)
     run.tick += 2
@@ -197,8 +191,8 @@ def _begin(run: Any, gauges: Any, passages: Any, fill: Any) -> None:
     run.base, run.used = run.base + run.used, 0
     fill.steps += run.overhead
     run.began = fill.steps
-    for gauge in gauges:
-        gauge.sum = 0.0
+    for probe in probes:
+        probe.sum = 0.0
     for stop in range(len(passages)):
         passages[stop, run.done] = np.inf
 
@@ -258,7 +252,7 @@ def _draw(run: Any, timer: Any, guide: Any, cells: Any, samples: Any) -> None:
 
 
 @inner
-def _warm_up(run: Any, gauges: Any, wait: float, passing: bool, dead: bool) -> None:
+def _warm_up(run: Any, probes: Any, wait: float, passing: bool, dead: bool) -> None:
     """Count events outside the states that will be left for good. Their span sets the time unit."""
     run.warm, run.checkpoint = 0 if passing else run.warm + (wait > 0), 0
     if passing:
@@ -270,43 +264,43 @@ def _warm_up(run: Any, gauges: Any, wait: float, passing: bool, dead: bool) -> N
         run.origin = run.unit * uniform(child(key, 1))
         run.warm, run.now, run.carry = run.warm_up, 0.0, 0.0
         run.span += 0.0 if dead else run.unit
-        for gauge in gauges:
-            gauge.sum = 0.0
+        for probe in probes:
+            probe.sum = 0.0
 
 
 @inner
-def _observe(machine: Any, table: Any, sheet: Any, elapsed: float) -> bool:
+def _observe(machine: Any, cache: Any, work: Any, elapsed: float) -> bool:
     """Record the next checkpoint, `elapsed` after the last event. False on a fault in the rules."""
-    run = sheet.run[0]
+    run = work.run[0]
     row, at = run.row, run.checkpoint
-    first, last = table.rows[row].first, table.rows[row].last
-    for number in range(len(sheet.gauges)):
-        gauge = sheet.gauges[number]
-        value = gauge.sum
-        if gauge.kind <= AREA:
-            value += table.readings[row, gauge.index] * (elapsed if gauge.kind == AREA else 1.0)
-        for way in range(first, last if gauge.kind == INTENSITY else first):
-            timer, chance = sheet.timers[table.exits[way].timer], 0.0
-            for edge in range(table.exits[way].first, table.exits[way].last):
-                unknown = table.edges[edge].target == UNKNOWN
-                if unknown and enter(machine, table, row, edge, np.int64(LOOK)) == FAULT:
+    first, last = cache.rows[row].first, cache.rows[row].last
+    for number in range(len(work.probes)):
+        probe = work.probes[number]
+        value = probe.sum
+        if probe.kind <= AREA:
+            value += cache.readings[row, probe.index] * (elapsed if probe.kind == AREA else 1.0)
+        for way in range(first, last if probe.kind == INTENSITY else first):
+            timer, chance = work.timers[cache.exits[way].timer], 0.0
+            for edge in range(cache.exits[way].first, cache.exits[way].last):
+                unknown = cache.edges[edge].target == UNKNOWN
+                if unknown and enter(machine, cache, row, edge, np.int64(LOOK)) == FAULT:
                     return False
-                chance += table.edges[edge].chance * table.counted[edge, gauge.index]
+                chance += cache.edges[edge].chance * cache.counted[edge, probe.index]
             if timer.kind == RATE:
-                value += chance * table.exits[way].speed
+                value += chance * cache.exits[way].speed
             elif timer.smooth and chance:
-                note = sheet.hazards[run.logged]
-                note.checkpoint, note.gauge, note.run = at, number, run.done
-                note.timer, note.chance = table.exits[way].timer, chance
-                note.age = timer.length - timer.left + elapsed
+                hazard = work.hazards[run.logged]
+                hazard.checkpoint, hazard.probe, hazard.run = at, number, run.done
+                hazard.timer, hazard.chance = cache.exits[way].timer, chance
+                hazard.age = timer.length - timer.left + elapsed
                 run.logged += 1
-                table.fill[0].steps += 4
-        sheet.shown[at, number, run.done] = value / run.unit
+                cache.fill[0].steps += 4
+        work.observed[at, number, run.done] = value / run.unit
     run.checkpoint += 1
-    if run.warm_up and run.checkpoint == len(sheet.times):
+    if run.warm_up and run.checkpoint == len(work.times):
         old = False
         for way in range(first, last):
-            timer = sheet.timers[table.exits[way].timer]
+            timer = work.timers[cache.exits[way].timer]
             old |= timer.kind != RATE and timer.length - timer.left + elapsed > 2 * run.unit
         run.old += old
     return True

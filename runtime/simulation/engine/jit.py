@@ -15,7 +15,7 @@ from numba.core.serialize import dumps
 # The loops allocate nothing, and counting references to arrays would take most of their time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
-_EDITION = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+_CHECKSUM = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 """All compiled code lies in this folder."""
 
 
@@ -60,7 +60,7 @@ def inlined(function: Callable[..., Any]) -> Any:
 def entry(function: Callable[..., Any]) -> Any:
     """A function that Python calls. Its machine code is kept on disk, where there is a place."""
     # numba names the cache after the function, and would miss a change in a file that it calls.
-    function.__qualname__ += f"_{_EDITION:x}"
+    function.__qualname__ += f"_{_CHECKSUM:x}"
     compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):
         compiled._cache = _Cache(function)

@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from sojourn.compiler.numerics.arrays import UNDERFLOW, Booleans, Floats
 
 FEW = 10
+"""With fewer cases of an outcome than this, the normal approximation is poor."""
 UNSEEN = -np.log(0.025)
 """What n runs never showed has a chance below this over n: the end of its 95% interval."""
 
@@ -83,14 +85,14 @@ class Moments:
         return np.where(self.alike, 0, np.abs(self.cubes) / (self._squares + UNDERFLOW))
 
     @property
-    def witnesses(self) -> Floats:
+    def effective_count(self) -> Floats:
         """About how many runs carry the variance; k, if k runs saw a rare event."""
         return np.asarray(self._squares / (self._jump**2 + UNDERFLOW))
 
     @property
     def rough(self) -> Booleans:
         """Where the variance rests on a few unusual runs among many."""
-        return np.asarray(~self.alike & (self.witnesses < min(FEW, self.count / 8)))
+        return np.asarray(~self.alike & (self.effective_count < min(FEW, self.count / 8)))
 
     @property
     def half_width(self) -> Floats:
@@ -99,12 +101,13 @@ class Moments:
         For a few rare events it reaches about as far as the Poisson limit does. With many, the
         misses that skew adds on one side it takes from the other, so the widening fades.
         """
-        from scipy.special import stdtrit
-
         if self.count < 2:
             return np.full(self.mean.shape, np.inf)
-        shift = 1.96**2 * self.unit * self._jump / (2 * self.count) / (1 + self.witnesses / 25)
-        width = shift + np.hypot(stdtrit(self.count - 1, 0.975) * self.standard_error, shift)
+        shift = (
+            1.96**2 * self.unit * self._jump / (2 * self.count) / (1 + self.effective_count / 25)
+        )
+        student = scipy.special.stdtrit(self.count - 1, 0.975)
+        width = shift + np.hypot(student * self.standard_error, shift)
         return np.where(self.alike, 0, np.where(np.isnan(width), np.inf, width))
 
     @property

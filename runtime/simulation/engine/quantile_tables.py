@@ -21,6 +21,7 @@ SHORTEST = UNDERFLOW
 """A duration that has underflowed still takes time."""
 
 _SHIFT = 50
+"""Leaves the exponent of a float, and two bits of the rest."""
 _BASE = np.float64(LEAST).view(np.int64) >> _SHIFT
 _GRID = ((_BASE + np.arange(4 * _OCTAVES + 1)) << _SHIFT).view(np.float64)
 """Four cells an octave, so that the leading bits of p name one. A cell may be split further."""
@@ -29,8 +30,11 @@ _NODES = (1 - np.cos(np.pi * (np.arange(6) + 0.5) / 6)) / 2
 _CHECKS = np.array([1e-6, 0.5, 1 - 1e-6])
 _FIT = np.linalg.inv(np.vander(_NODES, increasing=True)).T
 _AT_CHECKS = np.vander(_CHECKS, 6, increasing=True).T
+"""A cell is fitted at Chebyshev's nodes, and checked at its ends and its middle."""
 _TOLERANCE = 1e-9
+"""Far below the sampling error of any simulation."""
 _MOST_CELLS = 200_000
+"""More than this at once are split by noise in the quantiles."""
 
 
 def tabulate(laws: Sequence[Law]) -> tuple[Integers, Floats]:

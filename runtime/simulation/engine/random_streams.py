@@ -13,7 +13,9 @@ from sojourn.runtime.simulation.engine.jit import inner
 
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+"""The constants of SplitMix64."""
 _OFFSET = np.uint64(0xD1B54A32D192ED03)
+"""Odd, and not the stride, so that the keys under a key are not the numbers of its stream."""
 
 
 @inner

@@ -2,24 +2,22 @@
 
 The *live* row holds the last state that was read. Moving it to another state reads again only the
 expressions and rules whose inputs changed. A state that is met twice is copied to a row of its
-own, and edges between such rows are remembered, until the table is full. So a small model runs
-from the table alone, and a vast one in bounded memory.
+own, and edges between such rows are remembered, until the cache is full. So a small model runs
+from the cache alone, and a vast one in bounded memory.
 """
-
-from __future__ import annotations
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sojourn.compiler.rule_faults import SUM_SLACK
-from sojourn.runtime.simulation.engine.bytecode import assign, play
+from sojourn.runtime.simulation.engine.bytecode import assign, execute
 from sojourn.runtime.simulation.engine.encoding import ALWAYS, NEVER, Machine
 from sojourn.runtime.simulation.engine.jit import entry, inner, record
 from sojourn.runtime.simulation.engine.random_streams import child
 
 ROW = record("first last vertex", bits="key")
-"""A state. Its exits are `exits[first:last]`; `vertex` is its number in the explored, or -1."""
+"""A state. Its exits are `exits[first:last]`; `vertex` is its number in the graph, or -1."""
 EXIT = record("timer rule first last", "speed pace")
 """An enabled rule, with its edges. `pace` is 1 over `speed`, which is 1 for a clock."""
 EDGE = record("arc target first_value", "chance")
@@ -35,6 +33,7 @@ LOOK, VISIT, STORE = range(3)
 _DISABLED, _IDLE = -1, -2
 
 _ROWS, _CELLS = 2**16, 2**20
+"""They bound the memory of a task to some tens of megabytes."""
 
 
 class StateCache(NamedTuple):
@@ -64,13 +63,13 @@ class StateCache(NamedTuple):
     explored_rows: Any
 
 
-def new_table(machine: Machine, explored_keys: Any = (), explored_rows: Any = ()) -> StateCache:
+def new_cache(machine: Machine, explored_keys: Any = (), explored_rows: Any = ()) -> StateCache:
     variables, arcs, rules = len(machine.initial), len(machine.arcs), len(machine.rules)
     rows = max(16, min(_ROWS, _CELLS // (1 + variables + len(machine.watched))))
     rows, edges = max(rows, len(machine.named) + 4), _CELLS // 2 + 3 * arcs
     stale = np.zeros(-(-(len(machine.operations) + rules) // 8) * 8, dtype=np.uint8)
     stale[: len(machine.operations) + rules] = 1
-    table = StateCache(
+    cache = StateCache(
         fill=np.zeros(1, dtype=FILL),
         registers=machine.registers.copy(),
         stale=stale,
@@ -88,81 +87,73 @@ def new_table(machine: Machine, explored_keys: Any = (), explored_rows: Any = ()
         explored_keys=np.array(explored_keys, dtype=np.uint64),
         explored_rows=np.array(explored_rows, dtype=np.int64),
     )
-    table.rows[-1] = (edges - rules, edges - rules, -1, 0)
-    table.states[-1] = machine.initial
-    return table
+    cache.rows[-1] = (edges - rules, edges - rules, -1, 0)
+    cache.states[-1] = machine.initial
+    return cache
 
 
-def store_initial(machine: Machine, table: StateCache) -> bool:
-    """Make the initial state row 0 of a new table. False if the rules are faulty in it."""
-    return bool(enter(machine, table, len(table.rows) - 1, UNKNOWN, STORE) != FAULT)
+def store_initial(machine: Machine, cache: StateCache) -> bool:
+    """Make the initial state row 0 of a new cache. False if the rules are faulty in it."""
+    return bool(enter(machine, cache, len(cache.rows) - 1, UNKNOWN, STORE) != FAULT)
 
 
 @entry
-def enter(machine: Any, table: Any, source: int, edge: int, purpose: int) -> int:
+def enter(machine: Any, cache: Any, source: int, edge: int, purpose: int) -> int:
     """The row that an edge leads to. It also finds which counters count the edge."""
-    fill, registers, live = table.fill[0], table.registers, len(table.rows) - 1
+    fill, registers, live = cache.fill[0], cache.registers, len(cache.rows) - 1
+    first_reader, readers, stale = machine.first_reader, machine.readers, cache.stale
     size, rule = len(machine.initial), -1
     # The row before the live one is for drafts.
     for i in range(size):
-        table.states[live - 1, i] = table.states[source, i]
+        cache.states[live - 1, i] = cache.states[source, i]
     if edge >= 0:
-        arc = machine.arcs[table.edges[edge].arc]
+        arc = machine.arcs[cache.edges[edge].arc]
         rule = arc.rule
         for i in range(arc.last_update - arc.first_update):
             variable = machine.updates[arc.first_update + i].variable
-            table.states[live - 1, variable] = table.values[table.edges[edge].first_value + i]
+            cache.states[live - 1, variable] = cache.values[cache.edges[edge].first_value + i]
     for i in range(size):
-        old, new = registers[i], table.states[live - 1, i]
+        old, new = registers[i], cache.states[live - 1, i]
         if old != new:
             fill.key += _digit(new, i) - _digit(old, i)
-            assign(machine.first_reader, machine.readers, registers, table.stale, i, new)
+            assign(first_reader, readers, registers, stale, i, new)
             for side in range(2 if len(machine.named) else 0):
                 guard = machine.named[int(new if side else old)]
-                assign(
-                    machine.first_reader, machine.readers, registers, table.stale, guard, 1.0 * side
-                )
+                assign(first_reader, readers, registers, stale, guard, 1.0 * side)
     fill.steps += 3 + size // 32
-    slot, row = _find(table.slots, table.rows, table.states, fill.key)
+    slot, row = _find(cache.slots, cache.rows, cache.states, fill.key)
     if row < 0:
         row = live - 1
-        fill.steps += play(
-            machine.operations,
-            machine.operands,
-            machine.first_reader,
-            machine.readers,
-            registers,
-            table.stale,
-            table.stale_words,
-        )
+        operations, operands, words = machine.operations, machine.operands, cache.stale_words
+        fill.steps += execute(operations, operands, first_reader, readers, registers, stale, words)
         for i in range(len(machine.watched)):
-            table.readings[row, i] = registers[machine.watched[i]]
-            if not abs(table.readings[row, i]) < np.inf:
+            cache.readings[row, i] = registers[machine.watched[i]]
+            if not abs(cache.readings[row, i]) < np.inf:
                 return FAULT
     if edge >= 0:
-        for counter in range(table.counted.shape[1]):
-            table.counted[edge, counter] = machine.counts[rule, counter] == ALWAYS
+        for counter in range(cache.counted.shape[1]):
+            cache.counted[edge, counter] = machine.counts[rule, counter] == ALWAYS
         for change in machine.changes:
-            if table.readings[source, change.before] and table.readings[row, change.after]:
-                table.counted[edge, change.counter] = machine.counts[rule, change.counter] != NEVER
+            if cache.readings[source, change.before] and cache.readings[row, change.after]:
+                cache.counted[edge, change.counter] = machine.counts[rule, change.counter] != NEVER
     if row == live - 1 and purpose != LOOK:
         if not _read_rules(
-            machine.rules, machine.arcs, machine.updates, len(machine.operations), table
+            machine.rules, machine.arcs, machine.updates, len(machine.operations), cache
         ):
             return FAULT
         mark = -1 - np.int64(fill.key >> np.uint64(40))
-        keep = (purpose == STORE or table.slots[slot] == mark) and not fill.full
-        row, table.slots[slot] = (fill.rows, fill.rows + 1) if keep else (live, mark)
+        keep = (purpose == STORE or cache.slots[slot] == mark) and not fill.full
+        row, cache.slots[slot] = (fill.rows, fill.rows + 1) if keep else (live, mark)
         for i in range(size):
-            table.states[row, i] = registers[i]
+            cache.states[row, i] = registers[i]
         for i in range(len(machine.watched)):
-            table.readings[row, i] = table.readings[live - 1, i]
-        table.rows[row].key = fill.key
-        table.rows[row].vertex = _vertex(table.explored_keys, table.explored_rows, fill.key)
+            cache.readings[row, i] = cache.readings[live - 1, i]
+        cache.rows[row].key = fill.key
+        cache.rows[row].vertex = _vertex(cache.explored_keys, cache.explored_rows, fill.key)
         if keep:
-            _store(machine.arcs, len(machine.updates), table)
+            _store(machine.arcs, len(machine.updates), cache)
     if edge >= 0 and source != live:
-        table.edges[edge].target = row if row < live - 1 else COUNTED
+        cache.edges[edge].target = row if row < live - 1 else COUNTED
     return int(row)
 
 
@@ -196,37 +187,37 @@ def _vertex(keys: Any, rows: Any, key: Any) -> Any:
 
 
 @inner
-def _read_rules(rules: Any, arcs: Any, updates: Any, offset: int, table: Any) -> bool:
+def _read_rules(rules: Any, arcs: Any, updates: Any, offset: int, cache: Any) -> bool:
     """Bring the live exits up to date with the registers. False if a rule is faulty."""
-    fill, registers, live = table.fill[0], table.registers, table.rows[len(table.rows) - 1]
-    for word in range(offset >> 3, len(table.stale_words)):
-        for flag in range(8 * word, 8 * word + 8 if table.stale_words[word] else 0):
-            if not table.stale[flag]:
+    fill, registers, live = cache.fill[0], cache.registers, cache.rows[len(cache.rows) - 1]
+    for word in range(offset >> 3, len(cache.stale_words)):
+        for flag in range(8 * word, 8 * word + 8 if cache.stale_words[word] else 0):
+            if not cache.stale[flag]:
                 continue
-            table.stale[flag], index = 0, flag - offset
-            rule, place = rules[index], table.places[index]
+            cache.stale[flag], index = 0, flag - offset
+            rule, place = rules[index], cache.places[index]
             guard, speed = registers[rule.guard], registers[rule.speed]
             if place != _DISABLED:
-                table.users[rule.timer] -= 1
-                fill.clashes -= table.users[rule.timer] > 0
+                cache.users[rule.timer] -= 1
+                fill.clashes -= cache.users[rule.timer] > 0
             if place >= 0:
                 live.last -= 1
-                table.exits[place] = table.exits[live.last]
-                table.places[table.exits[place].rule] = place
-            table.places[index] = _IDLE if guard else _DISABLED
+                cache.exits[place] = cache.exits[live.last]
+                cache.places[cache.exits[place].rule] = place
+            cache.places[index] = _IDLE if guard else _DISABLED
             if guard == 0:
                 continue
             if guard != guard or not 0 <= speed < np.inf:
                 return False
             fill.steps += 1
-            fill.clashes += table.users[rule.timer] > 0
-            table.users[rule.timer] += 1
+            fill.clashes += cache.users[rule.timer] > 0
+            cache.users[rule.timer] += 1
             if speed > 0:
-                way, table.places[index] = table.exits[live.last], live.last
+                way, cache.places[index] = cache.exits[live.last], live.last
                 live.last += 1
                 way.timer, way.rule, way.speed = rule.timer, index, speed
                 way.pace = min(1 / speed, 1e300)
-                if not _branch(rule, way, arcs, updates, registers, table.edges, table.values):
+                if not _branch(rule, way, arcs, updates, registers, cache.edges, cache.values):
                     return False
     return bool(fill.clashes == 0)
 
@@ -257,15 +248,11 @@ def _branch(
 
 
 @inner
-def _store(arcs: Any, updates: int, table: Any) -> None:
+def _store(arcs: Any, updates: int, cache: Any) -> None:
     """Copy the live exits to the next row."""
-    fill, live, exits, edges = (
-        table.fill[0],
-        table.rows[len(table.rows) - 1],
-        table.exits,
-        table.edges,
-    )
-    table.rows[fill.rows].first = fill.exits
+    fill, live = cache.fill[0], cache.rows[len(cache.rows) - 1]
+    exits, edges = cache.exits, cache.edges
+    cache.rows[fill.rows].first = fill.exits
     for way in range(live.first, live.last):
         exits[fill.exits] = exits[way]
         exits[fill.exits].first = fill.edges
@@ -274,31 +261,31 @@ def _store(arcs: Any, updates: int, table: Any) -> None:
             edges[fill.edges].first_value = fill.values
             arc = arcs[edges[edge].arc]
             for i in range(arc.last_update - arc.first_update):
-                table.values[fill.values] = table.values[edges[edge].first_value + i]
+                cache.values[fill.values] = cache.values[edges[edge].first_value + i]
                 fill.values += 1
             fill.edges += 1
         exits[fill.exits].last = fill.edges
         fill.exits += 1
-    table.rows[fill.rows].last = fill.exits
+    cache.rows[fill.rows].last = fill.exits
     fill.rows += 1
     fill.steps += 1 + (live.last - live.first) // 2
     fill.full = (
-        (fill.rows + 2 >= len(table.rows))
+        (fill.rows + 2 >= len(cache.rows))
         | (fill.edges + 2 * len(arcs) > len(edges))
-        | (fill.values + 2 * updates > len(table.values))
+        | (fill.values + 2 * updates > len(cache.values))
     )
 
 
 @entry
-def spread(machine: Any, table: Any, steps: int) -> tuple[bool, bool]:
+def explore(machine: Any, cache: Any, steps: int) -> tuple[bool, bool]:
     """Follow the edges, breadth first. Gives whether all are done, and whether a fault arose."""
-    fill, row = table.fill[0], np.int64(0)
+    fill, row = cache.fill[0], np.int64(0)
     while row < fill.rows:
-        for way in range(table.rows[row].first, table.rows[row].last):
-            for edge in range(table.exits[way].first, table.exits[way].last):
+        for way in range(cache.rows[row].first, cache.rows[row].last):
+            for edge in range(cache.exits[way].first, cache.exits[way].last):
                 if fill.full or fill.steps > steps:
                     return False, False
-                if enter(machine, table, row, edge, np.int64(STORE)) == FAULT:
+                if enter(machine, cache, row, edge, np.int64(STORE)) == FAULT:
                     return False, True
         row += 1
     return True, False

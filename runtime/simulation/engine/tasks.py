@@ -13,10 +13,11 @@ from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
 from sojourn.runtime.simulation.engine import event_loop
 from sojourn.runtime.simulation.engine.encoding import Machine
 from sojourn.runtime.simulation.engine.moments import Moments
-from sojourn.runtime.simulation.engine.state_cache import StateCache, new_table, store_initial
+from sojourn.runtime.simulation.engine.state_cache import StateCache, new_cache, store_initial
 from sojourn.runtime.simulation.engine.user_laws import Sampler
 
 _STEPS_A_CALL = 2**21
+"""Python sees Ctrl-C only between two calls of the event loop."""
 _CELLS = 2**17
 """Recorded numbers that are held at once."""
 
@@ -26,12 +27,12 @@ class Design:
     """What each run of an experiment records, and how that becomes its values."""
 
     values: Callable[[Floats, Floats], Floats]
-    """From what the gauges showed and the passage times, to an array by time, quantity and run."""
+    """From the observations and the passage times, to an array by time, quantity and run."""
     marked: Booleans
     width: int = 1
     """How many values a run gives."""
     times: Floats = field(default_factory=lambda: np.zeros(0))
-    gauges: tuple[tuple[int, int], ...] = ()
+    probes: tuple[tuple[int, int], ...] = ()
     stops: tuple[int, ...] = ()
     horizon: float = np.inf
     warm_up: int = 0
@@ -101,25 +102,25 @@ class Tally:
 def perform(task: Task) -> Tally | Fault:
     # Arrays that have crossed a network may be read-only, for which numba would compile anew.
     machine = Machine(*(np.require(array, requirements=["C", "A", "W"]) for array in task.machine))
-    table, sheet = new_table(machine, *task.explored), _new_sheet(task)
-    run, fill, random = sheet.run[0], table.fill[0], np.random.default_rng([task.seed, task.first])
-    status = event_loop.PAUSED if store_initial(machine, table) else event_loop.FAULTY
-    tally, chunk = Tally(), sheet.shown.shape[2]
+    cache, work = new_cache(machine, *task.explored), _new_workspace(task)
+    run, fill, random = work.run[0], cache.fill[0], np.random.default_rng([task.seed, task.first])
+    status = event_loop.PAUSED if store_initial(machine, cache) else event_loop.FAULTY
+    tally, chunk = Tally(), work.observed.shape[2]
     while status == event_loop.PAUSED:
         run["count"] = min(chunk, task.count - tally.runs)
         run["pause"] = fill["steps"] + _STEPS_A_CALL
-        if task.samplers and run["base"] + run["used"] >= len(sheet.samples):
-            sheet = _with_more_samples(sheet, task.samplers, random)
-        status = event_loop.advance(machine, table, sheet)
+        if task.samplers and run["base"] + run["used"] >= len(work.samples):
+            work = _with_more_samples(work, task.samplers, random)
+        status = event_loop.advance(machine, cache, work)
         with np.errstate(all="ignore"):
-            _add_hazards(sheet, task.design.laws)
+            _add_hazards(work, task.design.laws)
             if status in (event_loop.DONE, event_loop.CUT) and (done := int(run["done"])):
-                values = task.design.values(sheet.shown[..., :done], sheet.passages[:, :done])
+                values = task.design.values(work.observed[..., :done], work.passages[:, :done])
                 tally += Tally(Moments.of(values))
                 run["first"], run["done"] = run["first"] + done, 0
                 status = event_loop.PAUSED if status == event_loop.DONE else status
     if status in (event_loop.FAULTY, event_loop.LOOPING):
-        return _fault(table, run, status == event_loop.LOOPING)
+        return _fault(cache, run, status == event_loop.LOOPING)
     return replace(
         tally,
         steps=int(fill["steps"]),
@@ -128,40 +129,40 @@ def perform(task: Task) -> Tally | Fault:
         random=bool(run["random"]),
         span=float(run["span"]),
         old=int(run["old"]),
-        shares=sheet.shares,
-        taken=sheet.taken,
-        visits=sheet.visits,
-        ends=sheet.timers["ends"],
-        longest=sheet.timers["longest"],
+        shares=work.shares,
+        taken=work.taken,
+        visits=work.visits,
+        ends=work.timers["ends"],
+        longest=work.timers["longest"],
     )
 
 
-def _fault(table: StateCache, run: Any, looping: bool) -> Fault:
-    state = table.states[run["row"]] if looping else table.registers[: table.states.shape[1]]
+def _fault(cache: StateCache, run: Any, looping: bool) -> Fault:
+    state = cache.states[run["row"]] if looping else cache.registers[: cache.states.shape[1]]
     return Fault(tuple(map(int, state)), int(run["rule"]) if looping else None)
 
 
-def _new_sheet(task: Task) -> event_loop.Sheet:
+def _new_workspace(task: Task) -> event_loop.Workspace:
     design, run = task.design, np.zeros(1, dtype=event_loop.RUN)
-    times, gauges = len(design.times), len(design.gauges)
-    cells = times * gauges + len(design.stops) + design.width
+    times, probes = len(design.times), len(design.probes)
+    cells = times * probes + len(design.stops) + design.width
     chunk = min(max(_CELLS // cells, 8) | 1, task.count)
     # One wait may pass every checkpoint, with every clock running.
-    intensities = sum(kind == event_loop.INTENSITY for kind, _ in design.gauges)
+    intensities = sum(kind == event_loop.INTENSITY for kind, _ in design.probes)
     room = _CELLS if (most := times * intensities * len(design.laws)) else 0
     for name in ("seed", "first", "allowance", "cap"):
         run[name] = getattr(task, name)
     run["warm_up"], run["horizon"] = design.warm_up, design.horizon * (1 + event_loop.TIE)
     run["overhead"], run["room"], run["row"] = 1 + cells // 6, room, -1
-    return event_loop.Sheet(
+    return event_loop.Workspace(
         run=run,
         timers=task.machine.timers.copy(),
         times=np.array(design.times, dtype=float),
-        gauges=np.array([(*gauge, 0.0) for gauge in design.gauges], dtype=event_loop.GAUGE),
+        probes=np.array([(*probe, 0.0) for probe in design.probes], dtype=event_loop.PROBE),
         stops=np.array(design.stops, dtype=np.int64),
         marked=design.marked.copy(),
         samples=np.zeros((0, sum(len(sampler.activities) for sampler in task.samplers))),
-        shown=np.zeros((times, gauges, chunk)),
+        observed=np.zeros((times, probes, chunk)),
         passages=np.zeros((len(design.stops), chunk)),
         hazards=np.empty(room + most, dtype=event_loop.HAZARD),
         shares=np.zeros(len(design.marked) if design.shares else 0),
@@ -171,20 +172,20 @@ def _new_sheet(task: Task) -> event_loop.Sheet:
 
 
 def _with_more_samples(
-    sheet: event_loop.Sheet, samplers: tuple[Sampler, ...], random: np.random.Generator
-) -> event_loop.Sheet:
+    work: event_loop.Workspace, samplers: tuple[Sampler, ...], random: np.random.Generator
+) -> event_loop.Workspace:
     """Each run takes the next rows. Its own stay, since one activity may lag behind another."""
-    run = sheet.run[0]
-    kept = sheet.samples[run["base"] :]
-    size = max(len(kept), min(4 * len(sheet.samples), _CELLS // 4), 256)
+    run = work.run[0]
+    kept = work.samples[run["base"] :]
+    size = max(len(kept), min(4 * len(work.samples), _CELLS // 4), 256)
     fresh = np.hstack([sampler(random, size) for sampler in samplers])
     run["base"] = 0
-    return sheet._replace(samples=np.ascontiguousarray(np.concatenate([kept, fresh])))
+    return work._replace(samples=np.ascontiguousarray(np.concatenate([kept, fresh])))
 
 
-def _add_hazards(sheet: event_loop.Sheet, laws: Mapping[int, Law]) -> None:
-    logged = sheet.hazards[: sheet.run[0]["logged"]]
-    sheet.run[0]["logged"] = 0
+def _add_hazards(work: event_loop.Workspace, laws: Mapping[int, Law]) -> None:
+    logged = work.hazards[: work.run[0]["logged"]]
+    work.run[0]["logged"] = 0
     for timer in np.unique(logged["timer"]).tolist():
         own, law = logged[logged["timer"] == timer], laws[timer]
         ages = np.maximum(own["age"], 1e-100 * law.mean)
@@ -193,4 +194,6 @@ def _add_hazards(sheet: event_loop.Sheet, laws: Mapping[int, Law]) -> None:
         far, near = law.density(np.array([1e-50, 1e-100]) * law.mean)
         if abs(near - far) > 1e-6 * far:
             rates[own["age"] == 0] = np.inf if near > far else 0.0
-        np.add.at(sheet.shown, (own["checkpoint"], own["gauge"], own["run"]), rates * own["chance"])
+        np.add.at(
+            work.observed, (own["checkpoint"], own["probe"], own["run"]), rates * own["chance"]
+        )

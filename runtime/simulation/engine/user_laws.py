@@ -1,7 +1,5 @@
 """Laws and joint samplers that a caller gives from Python, in place of those in the file."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -31,9 +29,8 @@ class ScipyLaw(Law):
     name = "scipy.stats"
 
     def __init__(self, activity: str, given: Any) -> None:
-        frozen = hasattr(given, "ppf")
         self._given = given
-        self._names = ("ppf", "isf", "sf", "pdf") if frozen else ("icdf", "iccdf", "ccdf", "pdf")
+        self._frozen = hasattr(given, "ppf")
         try:
             low, high = map(float, given.support())
             self.mean = float(given.mean())
@@ -54,20 +51,20 @@ class ScipyLaw(Law):
         kinds = type(getattr(given, "dist", given)).__mro__
         self.discrete = any("discrete" in kind.__name__.lower() for kind in kinds)
 
-    def _call(self, which: int, x: Floats) -> Floats:
-        return np.asarray(getattr(self._given, self._names[which])(x), dtype=float)
+    def _call(self, older: str, newer: str, x: Floats) -> Floats:
+        return np.asarray(getattr(self._given, older if self._frozen else newer)(x), dtype=float)
 
     def quantile(self, p: Floats) -> Floats:
-        return self._call(0, p)
+        return self._call("ppf", "icdf", p)
 
     def upper_quantile(self, p: Floats) -> Floats:
-        return self._call(1, p)
+        return self._call("isf", "iccdf", p)
 
     def survival(self, t: Floats) -> Floats:
-        return self._call(2, t)
+        return self._call("sf", "ccdf", t)
 
     def density(self, t: Floats) -> Floats:
-        return self._call(3, t)
+        return self._call("pdf", "pdf", t)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """How the intervals of quantities pass to a measure that is arithmetic on them."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -17,7 +15,7 @@ from sojourn.runtime.results.estimate import Estimate, combine
 
 
 @dataclass(frozen=True)
-class Finding:
+class IntervalEstimate:
     """What is known of a quantity. Each number may be an array, with an item for each time."""
 
     value: Any
@@ -46,7 +44,7 @@ def _value(measure: Expr, leaves: Mapping[Expr, Any]) -> Floats:
 
 
 def interval(
-    measure: Expr, known: Mapping[Expr, Finding], correlations: Correlations, axis: Floats
+    measure: Expr, known: Mapping[Expr, IntervalEstimate], correlations: Correlations, axis: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """A measure's value, and how far its interval reaches below and above it.
 
@@ -113,7 +111,9 @@ def interval(
     return value + 0.0, reached[0], reached[1]
 
 
-def bounds(measure: Expr, known: Mapping[Expr, Finding], time: float) -> tuple[float, float]:
+def bounds(
+    measure: Expr, known: Mapping[Expr, IntervalEstimate], time: float
+) -> tuple[float, float]:
     """The least and the most that a measure is at the ends of its quantities' intervals."""
     used, ends = quantities_of([measure]), []
     if len(used) > 12:

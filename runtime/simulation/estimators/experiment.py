@@ -1,13 +1,11 @@
 """An experiment is a series of independent runs of one design, which grows in rounds."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -18,11 +16,13 @@ from sojourn.runtime.parallel.executors import in_order
 from sojourn.runtime.simulation.engine.faults import explained
 from sojourn.runtime.simulation.engine.moments import FEW
 from sojourn.runtime.simulation.engine.tasks import Design, Fault, Tally, Task, perform
-from sojourn.runtime.simulation.estimators.delta_method import Finding
+from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate
 from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
 
 TASK_STEPS = 2 * 10**6
+"""Long beside the cost of sending a task, and short enough to share the work out evenly."""
 _FIRST_RUNS = 1000
+"""Enough for a first variance, from which the further runs are planned."""
 ROUGH = f"under {FEW} runs saw a rare outcome, so the interval is rough"
 
 
@@ -31,18 +31,23 @@ class Runner:
     """What the experiments of one simulation share."""
 
     explored: PartialGraph
+    axis: Floats
+    """The times that `T` stands for."""
     seed: int
     runs: int | None
     budget: int
-    cap: int = 0
+    cap: int
     """The steps that one run may take."""
-    executor: Any = None
-    report: Callable[[float], None] = lambda steps: None
+    executor: Executor | None
+    report: Callable[[float], None]
     steps: int = 0
     events: int = 0
 
 
 class Experiment(ABC):
+    shares_runs = True
+    """Whether one experiment serves all its quantities, or each needs its own."""
+
     def __init__(self, runner: Runner, quantities: Sequence[Expr], stream: int) -> None:
         self.runner, self.explored, self.quantities = runner, runner.explored, quantities
         self.tally = Tally()
@@ -55,7 +60,7 @@ class Experiment(ABC):
     def design(self) -> Design: ...
 
     @abstractmethod
-    def findings(self) -> dict[Expr, Finding]: ...
+    def estimates(self) -> dict[Expr, IntervalEstimate]: ...
 
     def correlation(self) -> Floats | None:
         return self.tally.moments.correlation if self.tally.moments else None

@@ -6,8 +6,6 @@ has no such rate. Its events are counted in three short windows after the time; 
 estimate, and the third shows its bias.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +21,7 @@ from sojourn.runtime.simulation.engine.encoding import FIXED, RATE, SAMPLED
 from sojourn.runtime.simulation.engine.event_loop import AREA, COUNT, INTENSITY, READING, TIE
 from sojourn.runtime.simulation.engine.moments import UNSEEN
 from sojourn.runtime.simulation.engine.tasks import Design
-from sojourn.runtime.simulation.estimators.delta_method import Finding, between
+from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate, between
 from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner, runs_text
 from sojourn.runtime.simulation.estimators.hitting_time import goals_of, hopeless
 from sojourn.runtime.simulation.estimators.long_stays import LongStays
@@ -31,12 +29,12 @@ from sojourn.runtime.simulation.estimators.long_stays import LongStays
 
 @dataclass(frozen=True)
 class _Sum:
-    """A weighted sum of what gauges showed: each term is a weight, a gauge and its checkpoints."""
+    """A weighted sum of observations: each term is a weight, a probe and its checkpoints."""
 
     terms: tuple[tuple[float, int, Integers], ...]
 
-    def __call__(self, shown: Floats, passages: Floats) -> Floats:
-        parts = [shown[at, g] * w if w != 1 else shown[at, g] for w, g, at in self.terms]
+    def __call__(self, observed: Floats, passages: Floats) -> Floats:
+        parts = [observed[at, g] * w if w != 1 else observed[at, g] for w, g, at in self.terms]
         return np.asarray(sum(parts[1:], parts[0]))
 
 
@@ -47,7 +45,7 @@ class _Passed:
     reaches: bool
     total: bool
 
-    def __call__(self, shown: Floats, passages: Floats) -> Floats:
+    def __call__(self, observed: Floats, passages: Floats) -> Floats:
         passage, times = passages[self.stop], self.times[:, None]
         if self.total:
             before: Floats = np.minimum(times, passage)
@@ -60,18 +58,17 @@ class _Columns:
     columns: tuple[_Sum | _Passed, ...]
     size: int
 
-    def __call__(self, shown: Floats, passages: Floats) -> Floats:
-        values = np.empty((self.size, len(self.columns), shown.shape[2]))
+    def __call__(self, observed: Floats, passages: Floats) -> Floats:
+        values = np.empty((self.size, len(self.columns), observed.shape[2]))
         for index, column in enumerate(self.columns):
-            values[:, index] = column(shown, passages)
+            values[:, index] = column(observed, passages)
         return values
 
 
 class FiniteHorizon(Experiment):
-    def __init__(
-        self, runner: Runner, quantities: Sequence[Expr], axis: Floats, stream: int
-    ) -> None:
+    def __init__(self, runner: Runner, quantities: Sequence[Expr], stream: int) -> None:
         super().__init__(runner, quantities, stream)
+        axis = runner.axis
         self._times = {
             q: axis if q.args[0] == T else np.full(len(axis), to_float(q.args[0].value))
             for q in quantities
@@ -92,10 +89,8 @@ class FiniteHorizon(Experiment):
     def _window(self) -> float:
         """Short beside the durations of the clocks, and beside the scatter of each."""
         encoded, scales = self.explored.encoded, []
-        clocks = np.flatnonzero(encoded.timers["kind"] != RATE)
-        for law, kind in {
-            encoded.dynamics.laws[c]: encoded.timers["kind"][c] for c in clocks
-        }.items():
+        laws, kinds = encoded.dynamics.laws, encoded.timers["kind"]
+        for law, kind in {laws[c]: kinds[c] for c in np.flatnonzero(kinds != RATE)}.items():
             scales.append(law.mean)
             if kind not in (FIXED, SAMPLED):
                 scales.append(2 * np.ptp(law.quantile(np.array([0.25, 0.75]))))
@@ -115,11 +110,11 @@ class FiniteHorizon(Experiment):
         wanted = [t for q in times if q not in passing for t in after.get(q, [times[q]])]
         checkpoints = np.unique(np.concatenate([np.zeros(0), *wanted]))
         stops = list(dict.fromkeys(q.args[1].args[0] for q in passing))
-        gauges: dict[tuple[int, int], int] = {}
+        probes: dict[tuple[int, int], int] = {}
 
         def term(weight: float, kind: int, index: int, at: Floats) -> tuple[float, int, Integers]:
-            gauge = gauges.setdefault((kind, index), len(gauges))
-            return weight, gauge, np.searchsorted(checkpoints, at)
+            probe = probes.setdefault((kind, index), len(probes))
+            return weight, probe, np.searchsorted(checkpoints, at)
 
         def counts(quantity: Expr, *weights: float) -> list[tuple[float, int, Integers]]:
             counter = encoded.counters[quantity.args[1], True]
@@ -142,13 +137,13 @@ class FiniteHorizon(Experiment):
         for condition in stops:
             lost &= hopeless(self.explored, condition)
         smooth = np.flatnonzero(encoded.timers["smooth"]).tolist()
-        rated = any(kind == INTENSITY for kind, _ in gauges)
+        rated = any(kind == INTENSITY for kind, _ in probes)
         return Design(
             _Columns(columns, self._size),
             lost,
             width=self._size * len(columns),
             times=checkpoints,
-            gauges=tuple(gauges),
+            probes=tuple(probes),
             stops=tuple(encoded.watched[condition] for condition in stops),
             horizon=max((times[q].max() for q in passing), default=0.0),
             laws={clock: encoded.dynamics.laws[clock] for clock in smooth if rated},
@@ -188,7 +183,7 @@ class FiniteHorizon(Experiment):
         fixed = (times == 0) & (not explored.instants and inner.op != "frequency")
         return np.where(fixed, start, low), np.where(fixed, start, high)
 
-    def _surprise(self, quantity: Expr, width: Floats) -> Floats | float:
+    def _deviation(self, quantity: Expr, width: Floats) -> Floats | float:
         """How far from the others an unseen kind of run might lie."""
         inner = quantity.args[1]
         if inner.op != "frequency":
@@ -201,11 +196,11 @@ class FiniteHorizon(Experiment):
             max(rates[np.isfinite(rates)].max(initial=0), windowed) or self.explored.fastest
         )
 
-    def findings(self) -> dict[Expr, Finding]:
-        found = {q: self._finding(i, q) for i, q in enumerate(self.quantities)}
-        return {q: self._with_long_stays(q, finding) for q, finding in found.items()}
+    def estimates(self) -> dict[Expr, IntervalEstimate]:
+        found = {q: self._estimate(i, q) for i, q in enumerate(self.quantities)}
+        return {q: self._with_long_stays(q, estimate) for q, estimate in found.items()}
 
-    def _with_long_stays(self, quantity: Expr, found: Finding) -> Finding:
+    def _with_long_stays(self, quantity: Expr, found: IntervalEstimate) -> IntervalEstimate:
         inner, total = quantity.args[1], quantity.op == "total"
         times = np.where(self._affordable(quantity), self._times[quantity], 0.0)
         last, passage = times.argmax(), inner.op in FIRST_PASSAGE
@@ -217,7 +212,7 @@ class FiniteHorizon(Experiment):
         level = found.value[last] / (times[last] if total else 1)
         return stays.widened(found, inner, level, self.tally.runs * (1 if total else times), times)
 
-    def _finding(self, column: int, quantity: Expr) -> Finding:
+    def _estimate(self, column: int, quantity: Expr) -> IntervalEstimate:
         low, high = self._limits(quantity)
         moments, notes, times = self.tally.moments, [], self._times[quantity]
         value, slack = between(low, high)
@@ -231,7 +226,7 @@ class FiniteHorizon(Experiment):
 
         note((low < high) & ~run, "the budget cut the runs off earlier, so no estimate exists")
         if moments is None:
-            return Finding(value, spread, slack, low, high, tuple(notes))
+            return IntervalEstimate(value, spread, slack, low, high, tuple(notes))
         value = np.where(run, np.clip(moments.mean[:, column], low, high), value)
         slack = np.where(run, np.nan_to_num(1e-13 * np.abs(value), posinf=0), slack)
         run &= np.isfinite(value)
@@ -239,7 +234,7 @@ class FiniteHorizon(Experiment):
             spread = np.where(run, moments.half_width[:, column], 0)
             alike = run & moments.alike[:, column] & ((times > 0) | self.explored.instants)
             chance = min(UNSEEN / moments.count, 1.0)
-            slack = np.where(alike, chance * self._surprise(quantity, high - low), slack)
+            slack = np.where(alike, chance * self._deviation(quantity, high - low), slack)
             note(
                 alike,
                 f"all {runs_text(moments.count)} gave the same; any other outcome is too rare to be"
@@ -256,4 +251,4 @@ class FiniteHorizon(Experiment):
                 "events of clocks without a hazard rate were counted in a window of"
                 f" {2 * self._window:.3g} after the time"
             )
-        return Finding(value, spread, slack, low, high, tuple(notes))
+        return IntervalEstimate(value, spread, slack, low, high, tuple(notes))

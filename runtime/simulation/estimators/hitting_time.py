@@ -1,6 +1,6 @@
 """The mean time until a condition first holds."""
 
-from __future__ import annotations
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.numerics.arrays import Booleans, Floats
 from sojourn.runtime.simulation.engine.moments import UNSEEN, Moments
 from sojourn.runtime.simulation.engine.tasks import Design
-from sojourn.runtime.simulation.estimators.delta_method import Finding
+from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate
 from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner, runs_text
 from sojourn.runtime.simulation.estimators.long_stays import LongStays
 from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
 
 _MOST_CUTS = 4
+"""Each run that is cut off may cost an eighth of the budget, and gives only a bound."""
 
 
 def goals_of(explored: PartialGraph, condition: Expr) -> Booleans:
@@ -27,20 +28,22 @@ def hopeless(explored: PartialGraph, condition: Expr) -> Booleans:
     return ~explored.leading_to(goals)
 
 
-def _passage_times(_shown: Floats, passages: Floats) -> Floats:
+def _passage_times(_observed: Floats, passages: Floats) -> Floats:
     return passages[None]
 
 
 class HittingTime(Experiment):
-    def __init__(self, runner: Runner, quantity: Expr, stream: int) -> None:
-        super().__init__(runner, [quantity], stream)
-        explored, self._condition = self.explored, quantity.args[0]
+    shares_runs = False
+
+    def __init__(self, runner: Runner, quantities: Sequence[Expr], stream: int) -> None:
+        super().__init__(runner, quantities, stream)
+        explored, self._condition = self.explored, quantities[0].args[0]
         goals, self._lost = goals_of(explored, self._condition), hopeless(explored, self._condition)
         before = ~goals[explored.source]
         self._traps = self._lost & explored.reached(before)
         self._known = None
         if goals[0]:
-            self._known = Finding(0.0)
+            self._known = IntervalEstimate(0.0)
         elif self._lost[0]:
             self._known = _infinite("no state that ends it can be reached")
         elif (sure := self._traps & explored.reached(before & explored.sure)).any():
@@ -64,16 +67,16 @@ class HittingTime(Experiment):
         if self._known or len(self.tally.cuts) >= (_MOST_CUTS if self.tally.random else 1):
             self.closed = True
 
-    def findings(self) -> dict[Expr, Finding]:
+    def estimates(self) -> dict[Expr, IntervalEstimate]:
         return {self.quantities[0]: self._known or self._estimate()}
 
-    def _estimate(self) -> Finding:
+    def _estimate(self) -> IntervalEstimate:
         moments = self.tally.moments
         if moments is None or self.tally.cuts:
             return self._lower_bound()
         mean = moments.mean.item()
         if not self.tally.random:
-            return Finding(mean, slack=1e-13 * mean)
+            return IntervalEstimate(mean, slack=1e-13 * mean)
         notes, slack = list(self.untaken()), 0.0
         if moments.alike.item():
             slack = mean * UNSEEN / moments.count
@@ -83,15 +86,17 @@ class HittingTime(Experiment):
         if self._traps.any():
             where = self.explored.described(self._traps)
             notes.append(f"infinite if the timing ever lets the system reach {where}; no run did")
-        found = Finding(mean, moments.half_width.item(), slack, low=0.0, notes=tuple(notes))
+        found = IntervalEstimate(
+            mean, moments.half_width.item(), slack, low=0.0, notes=tuple(notes)
+        )
         stays = LongStays(self.explored, self.tally, goals=goals_of(self.explored, self._condition))
         return stays.widened(found, self.quantities[0], 0.0, moments.count, np.inf)
 
-    def _lower_bound(self) -> Finding:
+    def _lower_bound(self) -> IntervalEstimate:
         """The mean of the times so far, ended or not, is less than the mean time."""
         cuts = np.array([time for time, _ in self.tally.cuts])
         if not len(cuts):
-            return Finding(np.nan, np.inf, low=0.0, notes=("the budget allowed no run",))
+            return IntervalEstimate(np.nan, np.inf, low=0.0, notes=("the budget allowed no run",))
         so_far = Moments.of(cuts[None, None]).joined(self.tally.moments)
         mean, count = so_far.mean.item(), so_far.count
         bound = min(mean * 0.025 ** (1 / count), mean - so_far.half_width.item())
@@ -100,8 +105,8 @@ class HittingTime(Experiment):
             f"{len(cuts)} of {runs_text(count)} had not ended when the budget cut them off, so the"
             f" mean time is only known to be at least {bound:.3g}; it may be infinite"
         )
-        return Finding(bound, slack=np.inf, low=bound, notes=(note,))
+        return IntervalEstimate(bound, slack=np.inf, low=bound, notes=(note,))
 
 
-def _infinite(reason: str) -> Finding:
-    return Finding(np.inf, low=0.0, notes=(f"the mean time is infinite, since {reason}",))
+def _infinite(reason: str) -> IntervalEstimate:
+    return IntervalEstimate(np.inf, low=0.0, notes=(f"the mean time is infinite, since {reason}",))

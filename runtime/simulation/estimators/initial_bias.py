@@ -10,12 +10,13 @@ import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.numerics.arrays import Floats, Integers, groups
-from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
+from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph, finite
 
 _WORK = 400**3
+"""The products in one squaring of the dense matrices, of which there may be hundreds."""
 
 
-class Settling:
+class InitialBias:
     def __init__(self, explored: PartialGraph) -> None:
         self._explored = explored
         closed = np.flatnonzero(explored.classes >= 0)
@@ -31,7 +32,7 @@ class Settling:
         """A time step, and the distribution from the first state after 1, 2, 4, ... steps."""
         explored = self._explored
         inside = np.isin(explored.source, states) & (explored.source != explored.target)
-        rates = _finite(explored.rate[inside])
+        rates = finite(explored.rate[inside])
         matrix = np.zeros((len(states), len(states)))
         ends = np.searchsorted(states, [explored.source[inside], explored.target[inside]])
         np.add.at(matrix, tuple(ends), rates)
@@ -50,15 +51,10 @@ class Settling:
         explored, worst = self._explored, 0.0
         is_average = quantity.op == "average"
         values = (
-            explored.reading(quantity.args[0]) if is_average else _finite(explored.flow(quantity))
+            explored.reading(quantity.args[0]) if is_average else finite(explored.flow(quantity))
         )
         for states, step, course in self._courses:
             later = course[int(np.clip(np.log2(time / step), 0, len(course) - 1)) :]
             worst = max(worst, np.abs((later - course[-1]) @ values[states]).max())
         # Rounded, so that the last digits of a matrix product never reach a result.
         return float(f"{worst:.2g}") if worst > 1e-9 * np.abs(values).max() else 0.0
-
-
-def _finite(rates: Floats) -> Floats:
-    """An event that takes no time becomes a very fast one."""
-    return np.minimum(rates, 1e6 * (rates[np.isfinite(rates)].max(initial=0) or 1))

@@ -1,12 +1,10 @@
 """What runs leave out until they have met a rare long stay often enough.
 
 Their scatter cannot show it, but the model can. A clock's law gives the part of its mean that lies
-beyond the durations drawn. The explored gives the chance of entering a state that runs have hardly
+beyond the durations drawn. The graph gives the chance of entering a state that runs have hardly
 visited, and the time spent there. That time, weighted by what a quantity reads meanwhile, is added
 to the quantity's error.
 """
-
-from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -25,7 +23,7 @@ from sojourn.runtime.simulation.engine.moments import FEW
 from sojourn.runtime.simulation.engine.quantile_tables import LEAST
 from sojourn.runtime.simulation.engine.tasks import Tally
 from sojourn.runtime.simulation.engine.user_laws import ScipyLaw
-from sojourn.runtime.simulation.estimators.delta_method import Finding
+from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate
 from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
 
 _LEVELS = 0.5 ** np.arange(0.25, 128, 0.25)
@@ -63,8 +61,8 @@ class LongStays:
         self._goals = np.zeros(explored.size + 1, dtype=bool) if goals is None else goals
 
     def widened(
-        self, found: Finding, quantity: Expr, level: float, per: Any, until: Any
-    ) -> Finding:
+        self, found: IntervalEstimate, quantity: Expr, level: float, per: Any, until: Any
+    ) -> IntervalEstimate:
         """The quantity is on average at `level`. Its estimate is its integral over all runs, each
         `until` a time, divided by `per`."""
         error, slack, names = found.spread + found.slack, np.zeros(()), []
@@ -100,10 +98,8 @@ class LongStays:
             inside = explored.source[explored.timer == clock]
             weights = self._weights(quantity, level, clock)
             weight = weights[inside if len(inside) else slice(None)].max()
-            ends, name = (
-                self._tally.ends[clock],
-                explored.encoded.dynamics.program.activities[clock],
-            )
+            ends = self._tally.ends[clock]
+            name = explored.encoded.dynamics.program.activities[clock].name
             # The moments of the excess, cut off at each of its own values.
             unit = excess[-1]
             mean, square = (
@@ -111,7 +107,7 @@ class LongStays:
                 for x in (excess, (excess / unit) ** 2)
             )
             yield _Stay(
-                f"the longest durations of '{name.name}'",
+                f"the longest durations of '{name}'",
                 weight * ends * mean,
                 weight * unit * np.sqrt(ends * square),
             )
@@ -127,10 +123,8 @@ class LongStays:
             levels = np.array([1, _DRAWS / ends[clock], 3 * _DRAWS / ends[clock]])
             body, seen, surely = times[np.searchsorted(-_LEVELS, -np.minimum(levels, _WIDEST_TAIL))]
             # Where no long duration ran out, some rival cuts them short.
-            if (
-                ends[clock] * _WIDEST_TAIL > 3 * _DRAWS
-                and self._tally.longest[clock] < 0.99 * surely
-            ):
+            many = ends[clock] * _WIDEST_TAIL > 3 * _DRAWS
+            if many and self._tally.longest[clock] < 0.99 * surely:
                 continue
             near = np.minimum(times, max(body, min(seen, self._window)))
             unit, excess = near[-1] or times[-1], times - near
@@ -176,9 +170,8 @@ class LongStays:
         entries[entries > 3 * FEW] = 0
         if not entries.any():
             return None
-        rates = sparse.csr_array((rate * (source != target), (source, target)), (size, size))[
-            states
-        ]
+        moves = sparse.csr_array((rate * (source != target), (source, target)), (size, size))
+        rates = moves[states]
         # The small loss keeps the matrix regular where rounding hides the way out.
         leaving = rates.sum(axis=1) * (1 + 1e-14) + 1 / self._horizon
         return states, entries, splu((sparse.diags_array(leaving) - rates[:, states]).tocsc()).solve

@@ -1,13 +1,11 @@
 """A brief look at the states near the initial one: what runs alone could never prove.
 
 Runs cannot tell the impossible from the rare, nor see a trap that takes an age to fall into. The
-graph can. The explored stops after a fixed amount of work, so it may cover only a part of a model.
+graph can. Its search stops after a fixed amount of work, so it may cover only a part of a model.
 
 The graph ignores timing, so it may hold edges that never happen: a fixed time of 2 does not end
 before one of 1. An edge is *sure* if no timing can rule it out.
 """
-
-from __future__ import annotations
 
 from functools import cached_property
 from typing import Any
@@ -28,10 +26,16 @@ from sojourn.runtime.simulation.engine.encoding import (
     may_be_instant,
 )
 from sojourn.runtime.simulation.engine.faults import explained
-from sojourn.runtime.simulation.engine.state_cache import new_table, spread, store_initial
+from sojourn.runtime.simulation.engine.state_cache import explore, new_cache, store_initial
 from sojourn.runtime.simulation.engine.tasks import Fault
 
 _STEPS = 10**6
+"""A hundredth of the default budget."""
+
+
+def finite(rates: Floats) -> Floats:
+    """An event that takes no time becomes a very fast one."""
+    return np.minimum(rates, 1e6 * (rates[np.isfinite(rates)].max(initial=0) or 1))
 
 
 class PartialGraph:
@@ -39,30 +43,30 @@ class PartialGraph:
 
     def __init__(self, encoded: EncodedModel) -> None:
         self.encoded, machine = encoded, encoded.machine
-        table = new_table(machine)
-        if not store_initial(machine, table):
+        cache = new_cache(machine)
+        if not store_initial(machine, cache):
             raise explained(encoded, Fault(tuple(map(int, machine.initial))))
         steps = _STEPS + (len(machine.named) + len(machine.arcs)) * (8 + len(machine.arcs) // 256)
-        self.complete, faulty = spread(machine, table, steps)
+        self.complete, faulty = explore(machine, cache, steps)
         self.fault: ModelError | None = None
         """In a state that the rules lead to, though timing may keep every run from it."""
         if faulty:
-            state = table.registers[: len(machine.initial)]
+            state = cache.registers[: len(machine.initial)]
             self.fault = explained(encoded, Fault(tuple(map(int, state))))
-        fill = table.fill[0]
+        fill = cache.fill[0]
         self.size = int(fill["rows"])
-        rows, exits = table.rows[: self.size], table.exits[: fill["exits"]]
-        edges = table.edges[: fill["edges"]]
+        rows, exits = cache.rows[: self.size], cache.exits[: fill["exits"]]
+        edges = cache.edges[: fill["edges"]]
         order = np.argsort(rows["key"])
         self.index = rows["key"][order], order
-        self.states, self.readings = table.states[: self.size], table.readings[: self.size]
+        self.states, self.readings = cache.states[: self.size], cache.readings[: self.size]
         self._exit_source = np.repeat(np.arange(self.size), rows["last"] - rows["first"])
         self._exit_timer = exits["timer"]
         self._exit = np.repeat(np.arange(len(exits)), exits["last"] - exits["first"])
         self.source, self.arc = self._exit_source[self._exit], edges["arc"]
         self.timer = self._exit_timer[self._exit]
         self.target = np.where(edges["target"] < 0, self.size, edges["target"])
-        self.counted = table.counted[: len(edges)] & (edges["target"] >= 0)[:, None]
+        self.counted = cache.counted[: len(edges)] & (edges["target"] >= 0)[:, None]
         means = self._by_timer(lambda law: law.mean, 1.0)[self._exit_timer]
         with np.errstate(divide="ignore", over="ignore"):
             self.rate: Floats = (exits["speed"] / means)[self._exit] * edges["chance"]
@@ -96,8 +100,7 @@ class PartialGraph:
 
     @cached_property
     def finite_rate(self) -> Floats:
-        """An event that takes no time becomes a very fast one."""
-        return np.minimum(self.rate, 1e6 * (self.rate[np.isfinite(self.rate)].max(initial=0) or 1))
+        return finite(self.rate)
 
     @cached_property
     def instants(self) -> bool:

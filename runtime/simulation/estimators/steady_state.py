@@ -5,8 +5,6 @@ a window of eight batches. Runs are independent, so their mean is right for redu
 More precision comes from longer runs, which shrinks the bias of the start faster than the interval.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 
@@ -18,14 +16,15 @@ from sojourn.compiler.program import Program
 from sojourn.runtime.simulation.engine.event_loop import AREA, COUNT
 from sojourn.runtime.simulation.engine.moments import UNSEEN, Moments
 from sojourn.runtime.simulation.engine.tasks import Design
-from sojourn.runtime.simulation.estimators.delta_method import Finding, between
+from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate, between
 from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner, runs_text
-from sojourn.runtime.simulation.estimators.initial_bias import Settling
+from sojourn.runtime.simulation.estimators.initial_bias import InitialBias
 from sojourn.runtime.simulation.estimators.long_stays import LongStays
 
-LASTING = ("average", "frequency")
 _BATCHES = 8
+"""Enough to show a trend or a memory, and few enough for each to be long."""
 _FEWEST_RUNS, _RUNS, _MANY_RUNS = 25, 100, 4000
+"""Runs that are lengthened until they settle; runs at first; runs to bound what none has seen."""
 _MEAN, _TREND, _MEMORY, _SCATTER = range(4)
 
 
@@ -36,9 +35,9 @@ def position(program: Program) -> Expr:
     return make("average", make("+", *terms))
 
 
-def _summaries(shown: Floats, _passages: Floats) -> Floats:
+def _summaries(observed: Floats, _passages: Floats) -> Floats:
     """For each run: its mean, and what shows whether its batches are alike and independent."""
-    batches = np.diff(shown, axis=0)
+    batches = np.diff(observed, axis=0)
     mean, scatter = batches.mean(axis=0), batches.var(axis=0, ddof=1)
     # Von Neumann: successive differences show less than the variance where batches are alike.
     memory = scatter - (np.diff(batches, axis=0) ** 2).mean(axis=0) / 2
@@ -48,9 +47,9 @@ def _summaries(shown: Floats, _passages: Floats) -> Floats:
 class SteadyState(Experiment):
     def __init__(self, runner: Runner, quantities: Sequence[Expr], stream: int) -> None:
         explored = runner.explored
-        self._settling = Settling(explored)
+        self._initial_bias = InitialBias(explored)
         self._asked = len(quantities)
-        if not self._settling.applies:
+        if not self._initial_bias.applies:
             quantities = [*quantities, position(explored.encoded.dynamics.program)]
         super().__init__(runner, quantities, stream)
         self._limits = [explored.limits(q, ~explored.passing[:-1]) for q in quantities]
@@ -66,7 +65,7 @@ class SteadyState(Experiment):
 
     def design(self) -> Design:
         encoded = self.explored.encoded
-        gauges = tuple(
+        probes = tuple(
             (AREA, encoded.watched[q.args[0]])
             if q.op == "average"
             else (COUNT, encoded.counters[q, False])
@@ -75,9 +74,9 @@ class SteadyState(Experiment):
         return Design(
             _summaries,
             self.explored.passing,
-            width=4 * _BATCHES * len(gauges),
+            width=4 * _BATCHES * len(probes),
             times=np.linspace(0.5, 0.5 + _BATCHES, _BATCHES + 1),
-            gauges=gauges,
+            probes=probes,
             warm_up=self._warm_up,
             shares=self.keeps_shares,
         )
@@ -154,9 +153,9 @@ class SteadyState(Experiment):
         return (classes >= 0) & ~np.isin(classes, classes[self.tally.shares > 0])
 
     def _untaken(self) -> tuple[str, ...]:
-        return () if self._settling.applies else self.untaken()
+        return () if self._initial_bias.applies else self.untaken()
 
-    def _surprises(self, moments: Moments) -> Floats:
+    def _deviations(self, moments: Moments) -> Floats:
         """How far from the others a run of an unseen kind might lie."""
         sizes = []
         for quantity, (low, high), mean in zip(
@@ -170,7 +169,7 @@ class SteadyState(Experiment):
 
     def _unseen(self, moments: Moments) -> Floats:
         """Bounds on what no run showed."""
-        bounds = self._surprises(moments) * min(UNSEEN / moments.count, 1.0)
+        bounds = self._deviations(moments) * min(UNSEEN / moments.count, 1.0)
         if self._missed().any() and self.explored.classes.max() > 0:
             return bounds
         if self.tally.span:
@@ -187,7 +186,7 @@ class SteadyState(Experiment):
             return np.zeros(len(self.quantities))
         ranges = np.array([high - low for low, high in self._limits])
         waited = 2 * tally.span / moments.count
-        biases = 2 * np.array([self._settling.bias(q, waited) for q in self.quantities])
+        biases = 2 * np.array([self._initial_bias.bias(q, waited) for q in self.quantities])
         # A clock that has run since the warm-up makes the window depend on the start.
         sizes = np.where(np.isfinite(ranges), ranges, np.abs(mean[_MEAN]))
         biases += sizes * tally.old / moments.count
@@ -203,7 +202,7 @@ class SteadyState(Experiment):
         noticed = biases > (width[_MEAN] + np.nan_to_num(self._unseen(moments), posinf=0)) / 4
         return np.where(noticed & (ranges > 0), np.minimum(biases, ranges), 0.0)
 
-    def findings(self) -> dict[Expr, Finding]:
+    def estimates(self) -> dict[Expr, IntervalEstimate]:
         moments, found = self.tally.moments, {}
         for quantity, (low, high) in zip(self.quantities, self._limits, strict=True):
             note = "the budget cut runs off before they reached the long run, so no estimate exists"
@@ -211,15 +210,14 @@ class SteadyState(Experiment):
                 ends = self.explored.described(self.explored.classes >= 0)
                 note += f"; in the end the system may stay for ever in {ends}"
             value, slack = between(low, high)
-            found[quantity] = Finding(value, 0.0, slack, low, high, (note,) * (low < high))
+            found[quantity] = IntervalEstimate(value, 0.0, slack, low, high, (note,) * (low < high))
         if moments is None or self.tally.cuts:
             return found
         unseen, biases, shared = self._unseen(moments), self._biases(moments), self._shared_notes()
         span = self.tally.span
         stays = LongStays(self.explored, self.tally, window=span / moments.count)
-        for i, (quantity, (low, high)) in enumerate(
-            zip(self.quantities, self._limits, strict=True)
-        ):
+        for i, quantity in enumerate(self.quantities):
+            low, high = self._limits[i]
             if low == high:
                 continue
             notes, value = list(shared), np.clip(moments.mean[_MEAN, i], low, high)
@@ -237,7 +235,7 @@ class SteadyState(Experiment):
                 )
             spread = moments.half_width[_MEAN, i] if self.tally.random or self.tally.span else 0.0
             slack = unseen[i] + biases[i] + 1e-13 * abs(value)
-            found[quantity] = Finding(value, spread, slack, low, high, tuple(notes))
+            found[quantity] = IntervalEstimate(value, spread, slack, low, high, tuple(notes))
             if span and i < self._asked:
                 found[quantity] = stays.widened(
                     found[quantity], quantity, value, _BATCHES * span, np.inf
