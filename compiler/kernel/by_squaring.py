@@ -3,26 +3,24 @@
 Each function gives an array (column of the race, start, state), and its absolute errors.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.kernel.by_uniformisation import Uniformised
 from sojourn.compiler.kernel.race import atoms, densities, horizon, race
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats, Integers
-from sojourn.compiler.numerics.expm import Propagator, with_sink
-from sojourn.compiler.numerics.matrix_polynomials import Polynomials
-from sojourn.compiler.numerics.poisson import poisson
+from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, Floats, Integers
+from sojourn.compiler.numerics.expm import Propagator, squares, with_sink
 from sojourn.compiler.progress import task
 
 _TINY = 24
-_TERMS = 170
-"""Of the series for at most one mean step, after which they underflow."""
+"""States up to which a matrix for every node of an adaptive rule is cheap."""
 _MOST_RUNGS = 256
+"""Nodes to an octave, each a whole ladder of squares; a gap that is left then counts as error."""
 _AGREED = 1e-11
+"""The relative gap between two rules at which to stop; rounding keeps them from agreeing fully."""
 
 
 def squaring_seconds(laws: Sequence[Law], sizes: Integers, speed: float) -> Floats:
@@ -41,66 +39,42 @@ def by_squaring(
     laws: Sequence[Law], rates: Any, leak: Floats, starts: Integers
 ) -> tuple[Floats, Floats]:
     closed = with_sink(rates.toarray(), leak)
-    if len(leak) > _TINY:
-        chain = Uniformised.of(sparse.csr_array(closed), np.zeros(len(closed)))
-        found = (_doubled if _is_fixed(laws) else _on_ladders)(laws, chain, starts)
-        if found is not None:
-            return found[0][:, :, :-1], found[1][:, :, :-1]
-    propagate = Propagator(closed)
-
-    def rows(t: Floats) -> Floats:
-        parts = np.array_split(t, min(len(t), 1 + len(t) * closed.size // 2_000_000))
-        return np.concatenate([propagate(p)[:, starts, :-1] for p in parts]).reshape(len(t), -1)
-
-    value, error = race(laws, rows, float(closed.sum(axis=1).max()))
-    shape = (len(laws) + 1, len(starts), len(leak))
-    return value.reshape(shape), (error + 32 * EPSILON * value).reshape(shape)
+    if _is_fixed(laws):
+        value, error = _at_fixed_time(laws, Propagator(sparse.csr_array(closed)), starts)
+        return value[..., :-1], error[..., :-1]
+    if len(leak) > _TINY and (rungs := _rungs(laws)):
+        propagate = Propagator(sparse.csr_array(closed))
+        value, error = _on_ladders(laws, propagate, starts, rungs)
+    else:
+        propagate = Propagator(closed)
+        value, error = _by_quadrature(laws, propagate, starts)
+    whole, mean = value.sum(axis=2, keepdims=True), min(law.mean for law in laws)
+    return value[..., :-1], (error + propagate.rounding(value, whole, mean))[..., :-1]
 
 
 def _is_fixed(laws: Sequence[Law]) -> bool:
     return all(len(law.atoms[0]) == 1 and law.atoms[1][0] == 1 for law in laws)
 
 
-def _short(chain: Uniformised, coefficients: Floats) -> Floats:
-    everywhere = np.arange(chain.step.shape[0])
-    return Polynomials(chain.step, everywhere, _TERMS).matrices(coefficients)
-
-
-def _squares(matrix: Floats) -> Iterator[Floats]:
-    """The matrix, its square and so on, until they no longer change.
-
-    Rows are scaled back to 1, so that rounding errors add up instead of doubling.
-    """
-    while True:
-        yield matrix
-        before, matrix = matrix, matrix @ matrix
-        matrix /= matrix.sum(axis=1, keepdims=True)
-        if (np.abs(matrix - before) <= 8 * EPSILON * matrix + 1e-305).all():
-            return
-
-
-def _rounding(value: Floats, total: Floats, octaves: int) -> Floats:
-    """An entry that has decayed to exp(-x) has the rounding of its rates multiplied by x."""
-    decay = np.log(total + UNDERFLOW) - np.log(value + UNDERFLOW)
-    return np.asarray(EPSILON * (32 + 2 * octaves) * (1 + np.abs(decay)) * value)
-
-
-def _doubled(laws: Sequence[Law], chain: Uniformised, starts: Integers) -> tuple[Floats, Floats]:
-    """For a fixed time: the time spent in twice a span is that in it, and that after it."""
+def _at_fixed_time(
+    laws: Sequence[Law], propagate: Propagator, starts: Integers
+) -> tuple[Floats, Floats]:
     (time,), (won,) = atoms(laws)
-    octaves = max(int(np.frexp(time)[1] + np.frexp(chain.speed)[1]), 0)
-    chances = poisson(np.arange(_TERMS + 1), np.ldexp(time, -octaves) * chain.speed)
-    beyond = np.cumsum(chances[::-1])[::-1][1:] / chain.speed
-    matrix, spent = _short(chain, np.stack([chances[:-1], beyond]))
-    spent, squares = spent[starts], _squares(matrix)
-    matrix = next(squares)
-    with task("Squaring", octaves) as advance:
-        for octave in range(octaves):
-            spent += spent @ matrix
-            matrix = next(squares, matrix)
-            advance(octave)
-    value = np.concatenate([spent[None], won[:, None, None] * matrix[starts]])
-    return value, _rounding(value, value.sum(axis=2, keepdims=True), octaves)
+    with task("Squaring", int(propagate.squarings(time))) as advance:
+        chance, spent = propagate(np.array([time]), starts, integral=True, advance=advance)
+    value = np.concatenate([spent, won[:, None, None] * chance])
+    return value, propagate.rounding(value, value.sum(axis=2, keepdims=True), time)
+
+
+def _by_quadrature(
+    laws: Sequence[Law], propagate: Propagator, starts: Integers
+) -> tuple[Floats, Floats]:
+    def rows(t: Floats) -> Floats:
+        return propagate(t, starts).reshape(len(t), -1)
+
+    value, error = race(laws, rows, float(propagate.speed))
+    shape = (len(laws) + 1, len(starts), -1)
+    return value.reshape(shape), error.reshape(shape)
 
 
 def _nodes(laws: Sequence[Law], phase: float) -> tuple[Floats, Floats]:
@@ -122,37 +96,35 @@ def _rungs(laws: Sequence[Law]) -> int | None:
 
 
 def _on_ladders(
-    laws: Sequence[Law], chain: Uniformised, starts: Integers
-) -> tuple[Floats, Floats] | None:
+    laws: Sequence[Law], propagate: Propagator, starts: Integers, count: int
+) -> tuple[Floats, Floats]:
     """The trapezoidal rule in log t, which converges geometrically for a smooth law.
 
     One ladder of squares gives a node in every octave. Ladders are added halfway between the
     others until the result stays put.
     """
-    if (count := _rungs(laws)) is None:
-        return None
     with task("Integrating over an activity") as advance:
-        value = sum(_ladder(laws, chain, starts, rung / count) for rung in range(count)) / count
+        value = sum(_ladder(laws, propagate, starts, rung / count) for rung in range(count)) / count
         while True:
             between = np.zeros_like(value)
             for rung in range(count):
-                between += _ladder(laws, chain, starts, (rung + 0.5) / count) / count
+                between += _ladder(laws, propagate, starts, (rung + 0.5) / count) / count
                 advance(count + rung)
             value, gap, count = (value + between) / 2, np.abs(value - between) / 2, 2 * count
-            if (gap <= _AGREED * value + 1e-290).all() or count >= _MOST_RUNGS:
+            if (gap <= _AGREED * value + NEAR_UNDERFLOW).all() or count >= _MOST_RUNGS:
                 break
     noise = abs(value[1:, 0].sum() - 1) + sum(law.noise for law in laws)
-    octaves = int(np.log2(2 + chain.speed * min(law.mean for law in laws)))
-    return value, gap + noise * value + _rounding(value, value.sum(axis=2, keepdims=True), octaves)
+    return value, gap + noise * value
 
 
-def _ladder(laws: Sequence[Law], chain: Uniformised, starts: Integers, phase: float) -> Floats:
+def _ladder(laws: Sequence[Law], propagate: Propagator, starts: Integers, phase: float) -> Floats:
     times, weights = _nodes(laws, phase)
-    short = int((times < 1 / chain.speed).sum())
-    chances = poisson(np.arange(_TERMS), chain.speed * times[:short, None])
-    first = _short(chain, np.concatenate([weights[: short - 1].T @ chances[:-1], chances[-1:]]))
+    short = int((times < 1 / propagate.speed).sum())
+    chances = propagate.chances(times[:short])
+    coefficients = np.concatenate([weights[: short - 1].T @ chances[:-1], chances[-1:]])
+    first = propagate.series(coefficients, np.arange(propagate.size))
     value, rest = first[:-1, starts], weights[short - 1 :]
-    for matrix in _squares(first[-1]):
+    for matrix in squares(first[-1]):
         value += rest[0, :, None, None] * matrix[starts]
         if not len(rest := rest[1:]):
             break

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.quantities import require
 from sojourn.compiler.kernel.subordinated import Plan, subordinated
 from sojourn.compiler.numerics.arrays import Floats, Integers, groups
 from sojourn.compiler.progress import task
@@ -141,6 +142,7 @@ def _rows(process: Process) -> Iterator[tuple[Integers, Integers, Integers, Floa
 
 def rewards(process: Process, quantity: Expr) -> Floats:
     """What a unit of time in each state, and then each firing, adds to a quantity."""
+    require(quantity, "the exact method", ("average", "frequency"))
     chain = process.chain
     columns = chain.size + int(process.first_firing[-1])
     if quantity.op == "average":

@@ -13,13 +13,14 @@ import numpy as np
 
 from sojourn.compiler.kernel.by_squaring import by_squaring, squaring_seconds
 from sojourn.compiler.kernel.by_tail_fit import Tail, fit_tail, resolvent_sum, tail_seconds
-from sojourn.compiler.kernel.by_uniformisation import Uniformised, weights, weights_seconds
+from sojourn.compiler.kernel.by_uniformisation import weights, weights_seconds
 from sojourn.compiler.kernel.race import horizon, race
 from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import Floats, Integers, groups
 from sojourn.compiler.numerics.digraphs import components
 from sojourn.compiler.numerics.matrix_polynomials import Polynomials
 from sojourn.compiler.numerics.poisson import poisson
+from sojourn.compiler.numerics.uniformised import Uniformised
 from sojourn.dsl.diagnostics import SolveError
 
 MOST_SECONDS = 600

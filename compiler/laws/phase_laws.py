@@ -175,10 +175,7 @@ class Hypoexponential(Law):
 
     def _stage_at(self, t: Floats) -> Floats:
         # The textbook sum of exponentials cancels when rates are close.
-        size = len(self.rates) + 1
-        batches = np.array_split(t.ravel(), 1 + t.size * size**2 // 10**6)
-        rows = [self._propagator(times)[:, 0].copy() for times in batches]
-        return np.concatenate(rows).reshape(*t.shape, size)
+        return self._propagator(t.ravel(), np.array([0])).reshape(*t.shape, len(self.rates) + 1)
 
     def cdf(self, t: Floats) -> Floats:
         return self._stage_at(t)[..., -1]

@@ -79,8 +79,8 @@ class _FixedTime:
 
     def amounts(self, weights: Floats, laws: Laws) -> tuple[Floats, Floats]:
         times = np.broadcast_to([law.mean for law in laws[0]], weights.shape[1])
-        chance, spent, doubt = self._flow.after(weights[self._edges], times, self._rows)
-        return np.array([spent[:, :-1], chance[:, :-1]]), doubt
+        held, error = self._flow.after(weights[self._edges], times, self._rows)
+        return held[::-1, :, :-1], (error / np.where(held > 0, held, 1)).max(axis=(0, 1, 2))
 
 
 class _Race:

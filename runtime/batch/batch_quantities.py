@@ -55,17 +55,18 @@ class Quantities:
         sound = np.asarray(((weights > 0) & (weights < np.inf)).all(axis=0))
         weights[:, ~sound] = 1
         rounding = EPSILON * (16 + 8 * np.sqrt(size)) + size * values.doubt
-        at_times: dict[Expr, tuple[Floats, Floats, Floats]] = {}
+        at_times: dict[Expr, tuple[Floats, Floats]] = {}
         amounts = shares = None
         for quantity, bound in quantities:
             if quantity.op in TIMED:
                 time = quantity.args[0]
                 if time not in at_times:
                     at_times[time] = self._at_time(weights, values(time))
-                chance, spent, doubt = at_times[time]
-                held = chance if quantity.op == "at" else spent
-                value, scale = self._reward(quantity.args[1], bound.args[1], held, weights, values)
-                relative = rounding + doubt
+                part = {"at": 0, "total": 1}[quantity.op]
+                (value, scale), (_, error) = (
+                    self._reward(quantity.args[1], bound.args[1], held[part, 0], weights, values)
+                    for held in at_times[time]
+                )
                 sound &= (scale > FAINT) | ~self._can_gain(quantity, bound, values)
             else:
                 if amounts is None:
@@ -73,7 +74,6 @@ class Quantities:
                     sound &= ((amounts > 0) == self._held[:, None]).all(axis=0)
                     amounts, spread = amounts[self._held], 2 * (size + 1) * doubt
                     sound &= spread < _MOST_DOUBT
-                relative = rounding + spread
                 if quantity.op == "time_to":
                     value, fine = self._renewal.mean_time(weights, amounts)
                     scale = np.where(np.isinf(value), 0, value)
@@ -81,18 +81,18 @@ class Quantities:
                     if shares is None:
                         shares, fine = self._renewal.long_run(weights, amounts)
                     value, scale = self._reward(quantity, bound, shares, weights, values)
+                error = scale * spread
                 sound &= fine
             sound &= np.isfinite(scale)
-            known[quantity] = Estimate(value, scale * relative)
+            known[quantity] = Estimate(value, error + scale * rounding)
         return sound
 
-    def _at_time(self, weights: Floats, times: Floats) -> tuple[Floats, Floats, Floats]:
+    def _at_time(self, weights: Floats, times: Floats) -> tuple[Floats, Floats]:
         chain = self._process.chain
         if self._kernel.work:
             raise Unbatchable
         self._flow = flow = self._flow or Flow(chain.size, chain.source, chain.target)
-        chance, spent, doubt = flow.after(weights, times, np.array([chain.initial]))
-        return chance[0], spent[0], doubt
+        return flow.after(weights, times, np.array([chain.initial]))
 
     def _can_gain(self, quantity: Expr, bound: Expr, values: Values) -> Booleans:
         """Where a timed quantity that comes out as zero may have underflowed."""
@@ -116,5 +116,7 @@ class Quantities:
         if quantity.op in FIRST_PASSAGE:
             value = total(held[self._process.stopped == (quantity.op == "reaches")])
             return value, value
-        reward = self._rates.read(quantity.args[0], chain.codes, values)
-        return total(held * reward), total(held * np.abs(reward))
+        if quantity.op == "average":
+            reward = self._rates.read(quantity.args[0], chain.codes, values)
+            return total(held * reward), total(held * np.abs(reward))
+        raise Unbatchable

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.kernel.by_uniformisation import Uniformised, weights, weights_seconds
+from sojourn.compiler.kernel.by_uniformisation import weights, weights_seconds
 from sojourn.compiler.kernel.integrated import endings, regime_chains
 from sojourn.compiler.kernel.race import horizon
 from sojourn.compiler.kernel.subordinated import MOST_SECONDS, kernel_too_large
@@ -23,6 +23,7 @@ from sojourn.compiler.numerics.arrays import (
     Integers,
 )
 from sojourn.compiler.numerics.digraphs import depth
+from sojourn.compiler.numerics.uniformised import Uniformised
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.stationary.choice import TOLERABLE, shares, unsolved
 from sojourn.runtime.stationary.gauss_seidel import FLOOR

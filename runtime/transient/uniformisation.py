@@ -9,13 +9,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sojourn.compiler import progress
 from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
-from sojourn.compiler.numerics.csr import without_diagonal
 from sojourn.compiler.numerics.poisson import poisson, reach
-from sojourn.compiler.statespace.chain import Chain
 from sojourn.runtime.longrun.averages import Averages, long_run
 from sojourn.runtime.longrun.first_passage import mean_time
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
@@ -30,17 +27,8 @@ Later = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 """From the values and totals at a time, and delays, to the values and totals after them."""
 
 
-def uniformised(chain: Chain) -> tuple[Any, float]:
-    """The transposed matrix of one step, and the rate of steps."""
-    rates = without_diagonal(chain.graph)
-    out = rates @ np.ones(chain.size)
-    speed = 1.02 * float(out.max()) or 1.0
-    step = rates + sparse.diags_array(speed - out, format="csr")
-    step.data /= speed
-    return step.T.tocsr(), speed
-
-
 def uniformise(problem: TransientProblem, step: Any, speed: float) -> tuple[Floats, Floats]:
+    """`step` is the transposed matrix of one step, and `speed` the rate of steps."""
     walk, times = _Walk(problem, step, speed), problem.times
     last, later = float(times[-1]), None
     needed, look = reach(min(speed * last, 1e18), 6), _FIRST_LOOK

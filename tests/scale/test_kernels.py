@@ -8,8 +8,8 @@ from scipy import sparse
 import sojourn
 from sojourn.compiler.kernel import by_squaring, subordinated
 from sojourn.compiler.kernel.by_tail_fit import fit_tail
-from sojourn.compiler.kernel.by_uniformisation import Uniformised
 from sojourn.compiler.numerics.matrix_polynomials import Polynomials
+from sojourn.compiler.numerics.uniformised import Uniformised
 
 
 def law_of(text):

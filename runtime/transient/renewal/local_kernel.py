@@ -270,7 +270,7 @@ def _occupancy(rates: Any, leak: Floats, first: Integers) -> Callable[[Floats], 
             :, None, None
         ]
     propagate = Propagator(with_sink(rates.toarray(), leak))
-    return lambda ages: propagate(ages)[:, first, :-1]
+    return lambda ages: propagate(ages, first)[0, :, :, :-1]
 
 
 def _too_large(count: int) -> OutOfReach:
