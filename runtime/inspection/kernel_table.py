@@ -21,6 +21,7 @@ from sojourn.dsl.diagnostics import SolveError
 from sojourn.dsl.wording import listing
 
 MOST_STATES = 2000
+"""The kernel is held in dense matrices, and listed term by term."""
 
 
 class NoKernel(NotRegenerative):

@@ -23,6 +23,7 @@ from sojourn.runtime.choice import Choice
 from sojourn.runtime.inspection.no_effect import no_effect_warnings
 
 MOST_NAMED = 10_000
+"""Naming more states would take longer than the rest of the check."""
 
 
 @dataclass(frozen=True)

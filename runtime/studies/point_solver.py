@@ -28,9 +28,13 @@ Columns = Sequence[Any]
 """An array for each factor: of floats, or of objects where the values are lists or texts."""
 
 _BLOCK = 65536
+"""Points are sorted into batches so many at a time, which bounds the memory of a large sweep."""
 _FEWEST_IN_A_BATCH = 4
+"""A plan costs a few solves, so fewer points are solved singly."""
 _MOST_PLANS = 8
+"""Every point is offered to each plan that is kept."""
 _FEWEST_FOR_WORKERS = 64
+"""A worker would take longer to plan a smaller batch than this process to solve it."""
 
 
 @dataclass
@@ -208,7 +212,6 @@ class PointSolver:
         with task("solving", len(answers.done)) as advance:
             finished = 0
             for tasks in (self._batched, self._singly):
-                # A worker would take longer to plan a small batch than this process to solve it.
                 near = len(answers.done) < (_FEWEST_FOR_WORKERS if tasks == self._batched else 2)
                 executor = None if near else self._executor
                 outcomes = in_order(_work, tasks(answers, columns_at), executor)

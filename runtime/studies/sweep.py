@@ -20,6 +20,7 @@ from sojourn.runtime.studies.point_solver import Answers, PointSolver
 from sojourn.runtime.studies.request import StudyRequest, named
 
 _MOST_NOTES = 12
+"""Notes that name a number may differ at every point."""
 
 
 def sweep(

@@ -21,6 +21,7 @@ from sojourn.runtime.studies.comparison.difference import Gap, Side
 from sojourn.runtime.studies.factors import descriptions, factors_of, has_parameter, with_time
 
 _MOST_NOTES = 6
+"""A boundary has dozens of slices, which tend to say the same."""
 _MOST_NAMED = 3
 """A sawtooth has hundreds of jumps, and one note serves for them all."""
 

@@ -11,7 +11,9 @@ from sojourn.runtime.studies.optimization.objective import Objective
 from sojourn.runtime.studies.optimization.sqp import sqp
 
 _MOST_ROUNDS = 120
+"""Each polls with long leaps, so few are needed; this only bounds the wait."""
 _MOST_POLLS = 40
+"""Enough to shrink the step to its finest, with as many moves in between."""
 
 
 def search(objective: Objective) -> tuple[Floats, bool]:
@@ -35,18 +37,16 @@ def search(objective: Objective) -> tuple[Floats, bool]:
     objective.calibrate(points)
     if np.isinf(objective(points).violation).all():
         return points[0], False
-    summits = _summits(objective, points)
-    starts, evaluations = (
-        summits[: 1 if solver.is_simulated else 10 if solver.is_quick else 4],
-        objective(summits),
+    minima = _minima(objective, points)
+    starts, seen = (
+        minima[: 1 if solver.is_simulated else 10 if solver.is_quick else 4],
+        objective(minima),
     )
-    # Noise alone makes summits on a level surface.
-    distinct = (evaluations.cost > evaluations.cost[0] + 2 * evaluations.cost_errors) & (
-        evaluations.violation == 0
-    )
+    # Noise alone makes minima on a level surface.
+    distinct = (seen.cost > seen.cost[0] + 2 * seen.cost_errors) & (seen.violation == 0)
     if distinct[len(starts) :].any():
         objective.doubts.append(
-            f"the search saw {len(summits):,} local optima and followed only the best"
+            f"the search saw {len(minima):,} local optima and followed only the best"
             f" {len(starts)}, so it may have missed a better point"
         )
     if 1 < designs <= 16 and not solver.is_simulated:
@@ -78,12 +78,12 @@ def _spread(objective: Objective, count: int) -> Floats:
     return objective.within(points)
 
 
-def _summits(objective: Objective, points: Floats) -> Floats:
+def _minima(objective: Objective, points: Floats) -> Floats:
     """The samples that are better than their nearest neighbours, the best first."""
     from scipy.spatial import KDTree
 
-    evaluations = objective(points)
-    points = points[evaluations.order][: int(np.isfinite(evaluations.violation).sum())]
+    seen = objective(points)
+    points = points[seen.order][: int(np.isfinite(seen.violation).sum())]
     # Ranks measure distance as the samples are spread, in the logarithm or not.
     places = np.stack([np.searchsorted(np.sort(c), c) for c in points.T], axis=1)
     nearest = KDTree(places).query(places, [*range(1, 4 * points.shape[1] + 2)])[1]
@@ -116,14 +116,11 @@ def _poll(objective: Objective, point: Floats) -> Floats:
         leaps = np.ceil(step * sizes * (objective.high - objective.low))
         reach = np.where(objective.whole, leaps, step * sizes * objective.scale(point))
         tried = np.vstack([point, *objective.within(point + directions * reach)])
-        evaluations = objective(tried)
-        best = evaluations.order[0]
-        noise = 0 if objective.solver.is_simulated else evaluations.cost_errors[0] / 16
+        seen = objective(tried)
+        best = seen.order[0]
+        noise = 0 if objective.solver.is_simulated else seen.cost_errors[0] / 16
         with np.errstate(invalid="ignore"):
-            stalled = not best or (
-                not evaluations.violation[0]
-                and evaluations.cost[0] - evaluations.cost[best] < noise
-            )
+            stalled = not best or (not seen.violation[0] and seen.cost[0] - seen.cost[best] < noise)
         point, step = tried[best], step / shrink ** (len(sizes) * stalled)
         if step < finest:
             break

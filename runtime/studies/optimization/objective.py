@@ -48,7 +48,7 @@ class Evaluations:
 
 
 class Objective:
-    """The solver gives `Marks.values`, and for an exact model then 1 minus each of them."""
+    """The solver gives `Evaluations.values`, and for an exact model then 1 minus each of them."""
 
     def __init__(
         self,
@@ -103,9 +103,8 @@ class Objective:
             unequal = np.abs(margins) - _EQUAL * np.where(size > 0, size, self.units)
             slack = self._lenient * (2 * EPSILON * size + LEAST_FLOAT)
             short = np.where(self.equal, unequal, -margins - slack)
-            violation = np.where(short <= 0, 0, np.clip(short / self.units, UNDERFLOW, 1e300)).sum(
-                0
-            )
+            scaled = np.clip(short / self.units, UNDERFLOW, 1e300)
+            violation = np.where(short <= 0, 0, scaled).sum(axis=0)
         violation[np.isnan(violation) | np.isnan(cost)] = np.inf
         spread = sharp_errors[1::2] + sharp_errors[2::2]
         return Evaluations(values, errors, cost, sharp_errors[0], margins, spread, violation)

@@ -123,11 +123,8 @@ def _onto_edges(objective: Objective, point: Floats, profiles: Sequence[Profile]
         for end in (objective.low[i], objective.high[i], *profiles[i].breaks):
             if 0 < abs(point[i] - end) < _HAIR * (abs(end) or objective.high[i] - objective.low[i]):
                 moved = np.where(np.arange(len(point)) == i, end, point)
-                evaluations = objective(np.array([point, moved]))
-                if (
-                    not evaluations.violation[1]
-                    and evaluations.cost[1] <= evaluations.cost[0] + evaluations.cost_errors[0]
-                ):
+                seen = objective(np.array([point, moved]))
+                if not seen.violation[1] and seen.cost[1] <= seen.cost[0] + seen.cost_errors[0]:
                     point = moved
     return point
 
@@ -136,14 +133,10 @@ def _with_margin(objective: Objective, point: Floats) -> Floats:
     """A hair further inside a constraint, so that it holds whichever way a solver rounds."""
 
     def is_safe(points: Floats) -> Any:
-        evaluations = objective(points)
-        rounding = (
-            4
-            * EPSILON
-            * np.minimum(np.abs(evaluations.values[1::2]), np.abs(evaluations.values[2::2]))
-        )
-        inside = evaluations.margins >= evaluations.margin_errors + rounding
-        return (inside | objective.equal).all(axis=0) & (evaluations.violation == 0)
+        seen = objective(points)
+        rounding = 4 * EPSILON * np.minimum(np.abs(seen.values[1::2]), np.abs(seen.values[2::2]))
+        inside = seen.margins >= seen.margin_errors + rounding
+        return (inside | objective.equal).all(axis=0) & (seen.violation == 0)
 
     free = ~objective.whole & (point > objective.low) & (point < objective.high)
     if objective.solver.is_simulated or not free.any() or is_safe(point)[0]:
@@ -157,14 +150,14 @@ def _with_margin(objective: Objective, point: Floats) -> Floats:
 
 
 def _check_feasible(objective: Objective, point: Floats, exhaustive: bool) -> None:
-    evaluations, where = objective(point), spoken_point(_by_name(objective, point))
-    if np.isinf(evaluations.violation[0]):
+    seen, where = objective(point), spoken_point(_by_name(objective, point))
+    if np.isinf(seen.violation[0]):
         why = objective.failures.get(tuple(point.tolist()), "a measure is undefined, as 0 / 0 is")
         raise SolveError(f"the model has no value at any point that was tried; at {where}: {why}")
-    if evaluations.violation[0]:
+    if seen.violation[0]:
         state = "; ".join(
             f"'{c.text}' reads {a:.10g} {c.operator} {b:.10g}"
-            for c, (a, b) in zip(objective.constraints, evaluations.sides(), strict=True)
+            for c, (a, b) in zip(objective.constraints, seen.sides(), strict=True)
         )
         claim = "nothing is feasible" if exhaustive else "no feasible point was found"
         hint = "; ".join(objective.doubts) or "widen the ranges, or loosen a constraint"
@@ -181,19 +174,19 @@ def _confirmed(
     found = again.at(point.tolist())
     if found.failures:
         raise SolveError(f"at {spoken_point(_by_name(objective, point))}: {found.failures[0]}")
-    evaluations = objective.evaluations(found.values, found.errors)
+    seen = objective.evaluations(found.values, found.errors)
     asked = (note for note in found.notes if {*note.measures} & {*names} or not note.measures)
     notes: list[str] = [note for note in asked if note.kind != "computed"]
     if objective.solver.is_simulated:
         what = "the value comes" if "simulation" in found.methods(0) else "the constraints come"
         notes.append(f"{what} from a new simulation of the best point, with seed {seed}")
-        spread = evaluations.margin_errors[:, 0]
+        spread = seen.margin_errors[:, 0]
         for constraint, margin, error in zip(
-            objective.constraints, evaluations.margins[:, 0], spread, strict=True
+            objective.constraints, seen.margins[:, 0], spread, strict=True
         ):
             if margin < error:
                 notes.append(f"the simulation cannot tell whether '{constraint.text}' holds there")
-    return evaluations, notes, widest(found.methods(0))
+    return seen, notes, widest(found.methods(0))
 
 
 def _remarks(
@@ -210,13 +203,11 @@ def _remarks(
         for x in breaks[(breaks != point[i]) & np.isclose(point[i], breaks, _HAIR, 0)][:1]:
             side = "below" if point[i] < x else "above"
             notes.append(f"the best point lies just {side} {interval.name} = {x:.9g}, not at it")
-        evaluations = objective(line)
-        allowed = evaluations.cost_errors + best.cost_errors
+        seen = objective(line)
+        allowed = seen.cost_errors + best.cost_errors
         with np.errstate(invalid="ignore"):
-            level = (evaluations.cost == best.cost) | (
-                np.abs(evaluations.cost - best.cost) <= allowed
-            )
-        alike = line[level & (evaluations.violation == 0), i]
+            level = (seen.cost == best.cost) | (np.abs(seen.cost - best.cost) <= allowed)
+        alike = line[level & (seen.violation == 0), i]
         if len(alike) > 1 and np.ptp(alike) > 1e-3 * objective.scale(point)[i]:
             notes.append(
                 f"{measure} is as good, to within its error, at other values of {interval.name}"

@@ -9,6 +9,7 @@ from sojourn.compiler.numerics.arrays import Floats
 from sojourn.runtime.studies.optimization.objective import Objective
 
 _MOST_POINTS = 120
+"""A smooth descent ends far sooner. One that has not is at a kink, which polling serves better."""
 
 
 class _Enough(Exception):
@@ -23,8 +24,8 @@ def sqp(objective: Objective, point: Floats) -> Floats:
     if objective.whole.all() or objective.solver.is_simulated:
         return point
     for _ in range(8):
-        evaluations = objective(point)
-        if not np.isfinite([evaluations.cost[0], evaluations.violation[0]]).all():
+        seen = objective(point)
+        if not np.isfinite([seen.cost[0], seen.violation[0]]).all():
             break
         best = objective.best(_Local(objective, point).solve())
         if (earlier := _earlier_end(objective, best)) is not None:
@@ -65,10 +66,8 @@ class _Local:
         return self._objective.within(points)
 
     def _rows(self, points: Floats) -> Floats:
-        evaluations = self._objective(points)
-        return np.asarray(
-            (np.vstack([evaluations.cost, evaluations.margins]).T - self._offset) / self._units
-        )
+        seen = self._objective(points)
+        return np.asarray((np.vstack([seen.cost, seen.margins]).T - self._offset) / self._units)
 
     def _values(self, z: Floats) -> Floats:
         objective, point, last = self._objective, self._points(z[None])[0], self._visited[-1]

@@ -10,10 +10,13 @@ from sojourn.runtime.studies.factors import number_of
 from sojourn.runtime.studies.request import StudyRequest
 
 STEP = 0.05
+"""Relative. Long enough to stand out of the noise, and short enough that curvature hardly shows."""
 _PAIRS = 10
+"""Their scatter gives the interval; more would leave each with too few runs."""
 _STUDENT = 2.2622
 """The 97.5% point of Student's t with 9 degrees of freedom."""
 _RUNS = 100_000
+"""In all, by default. A fixed count lets both ends share their random numbers."""
 
 
 def simulated_slopes(request: StudyRequest) -> tuple[Floats, Floats]:

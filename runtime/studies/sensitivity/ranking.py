@@ -36,9 +36,7 @@ from sojourn.runtime.studies.factors import (
 from sojourn.runtime.studies.point_solver import Answers, PointSolver
 from sojourn.runtime.studies.request import StudyRequest, named
 from sojourn.runtime.studies.sensitivity.paired_runs import STEP, simulated_slopes
-from sojourn.runtime.studies.sensitivity.richardson import Slopes, slopes, steep_slopes
-
-_GOOD = 1e-9
+from sojourn.runtime.studies.sensitivity.richardson import GOOD, Slopes, slopes, steep_slopes
 
 
 class _Found(NamedTuple):
@@ -160,7 +158,7 @@ def _exactly(model: CompiledModel, names: tuple[str, ...], factor: Factor) -> _F
     chained = _by_chain_rule(model, names, factor, base, found)
     for name in smooth:
         rows[name] = _better(rows[name], chained[name])
-    if rough := tuple(name for name in smooth if rows[name][1] > _GOOD * abs(rows[name][0])):
+    if rough := tuple(name for name in smooth if rows[name][1] > GOOD * abs(rows[name][0])):
         for name, row in _precisely(request, rough, found.beside).items():
             rows[name] = _better(rows[name], row[:2])
     # With a slope on either side it has a kink. Otherwise the steps may all have been too long.
@@ -207,7 +205,7 @@ def _steep(
         for name, row in _precisely(solver.request, left, found.beside, digits).items():
             value, doubt = base.values[names.index(name), 0], base.errors[names.index(name), 0]
             is_continuous = abs(row.limit - value) <= 4 * (doubt + EPSILON * abs(value))
-            if is_continuous and row.error <= _GOOD * abs(row.slope) < math.inf:
+            if is_continuous and row.error <= GOOD * abs(row.slope) < math.inf:
                 rows[name] = row[:2]
     x = Fraction(model.values[slot])
     # A sum with a variable in it is done in floats, which would lose the step there alone.

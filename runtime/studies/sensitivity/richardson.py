@@ -16,8 +16,11 @@ from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats
 from sojourn.runtime.studies.point_solver import Answers
 
 _LEVELS_AT_ONCE = 8
-_GOOD = 1e-9
+"""As many as one extrapolation reads; they are solved as one batch."""
+GOOD = 1e-9
+"""The relative error that the manual promises to aim at."""
 _SMALL = 1e-3
+"""A parameter below this may have next to no effect within steps of its own size."""
 _FINEST_LEVEL = 600
 """Such a step, times a few small rates, is still a float."""
 _CLEAR = 1e-4
@@ -40,14 +43,14 @@ class Slopes:
     """Whether the model is valid on one side only."""
 
 
-class _Ladder:
+class _Tableau:
     """Difference quotients, by side and level."""
 
     def __init__(self, solve: Callable[[Any], Answers], x: float | Fraction, base: Answers) -> None:
         """From a fraction, the steps may be finer than floats are."""
         self._solve, self._x = solve, x
         self._base, self._base_error = base.values[:, 0], base.errors[:, 0]
-        self.rungs: dict[tuple[int, int], tuple[float, Floats, Floats]] = {}
+        self.quotients: dict[tuple[int, int], tuple[float, Floats, Floats]] = {}
         """The step, the quotients and their noise."""
         self.levels: list[int] = []
         self.beside: float | None = None
@@ -68,13 +71,15 @@ class _Ladder:
             step = float(there - here)
             change = found.values[:, i] - self._base
             noise = found.errors[:, i] + self._base_error + 2 * EPSILON * np.abs(self._base)
-            self.rungs[key] = step, change / step, noise / abs(step)
+            self.quotients[key] = step, change / step, noise / abs(step)
             if levels.start > 0:
                 self.beside = float(point)
         self.levels = sorted({*self.levels, *levels}, reverse=True)
 
     def _extrapolated(self, keys: list[tuple[int, int]]) -> tuple[Floats, Floats]:
-        steps, quotients, noise = map(np.array, zip(*(self.rungs[k] for k in keys), strict=True))
+        steps, quotients, noise = map(
+            np.array, zip(*(self.quotients[k] for k in keys), strict=True)
+        )
         ratios = steps / np.where(np.eye(len(steps)), steps, steps - steps[:, None])
         weights = ratios.prod(axis=1)
         return weights @ quotients, np.abs(weights) @ noise
@@ -96,7 +101,7 @@ class _Ladder:
             earlier: list[Floats] = []
             for level in range(finest, finest - 8 // len(sides) - 1, -1):
                 keys += [(side, level) for side in sides]
-                if not all(key in self.rungs for key in keys):
+                if not all(key in self.quotients for key in keys):
                     break
                 slope, noise = self._extrapolated(keys)
                 earlier.append(slope)
@@ -109,7 +114,7 @@ class _Ladder:
                 value, error = np.where(better, slope, value), np.where(better, cut + noise, error)
                 merit = np.where(better, cut + noise / 16, merit)
                 if settled is None or settled[0] == finest:
-                    calm = cut <= noise + _GOOD * np.abs(slope)
+                    calm = cut <= noise + GOOD * np.abs(slope)
                     settled = finest, calm if settled is None else calm | settled[1]
             if len(earlier) >= 3:
                 low = np.fmax(low, slope - 4 * (cut + noise))
@@ -118,33 +123,33 @@ class _Ladder:
 
     def is_flat(self) -> Booleans:
         """Where no step moved the value by more than rounding."""
-        moves = [np.abs(step * quotient) for step, quotient, _ in self.rungs.values()]
+        moves = [np.abs(step * quotient) for step, quotient, _ in self.quotients.values()]
         return np.asarray(np.max(moves, axis=0) <= 8 * EPSILON * np.abs(self._base))
 
 
 def slopes(solve: Callable[[Floats], Answers], x: float, base: Answers) -> Slopes:
     """Of each measure at x, where `base` holds their values."""
-    ladder, finite = _Ladder(solve, x, base), np.isfinite(base.values[:, 0])
+    tableau, finite = _Tableau(solve, x, base), np.isfinite(base.values[:, 0])
     with np.errstate(all="ignore"):
         for first in range(2, 44 if x else 160, _LEVELS_AT_ONCE):
-            ladder.add(range(first, first + _LEVELS_AT_ONCE))
-            sides = [s for s in (-1, 1) if (s, ladder.levels[0]) in ladder.rungs]
-            settled = [ladder.best((side,), 1)[2] | ~finite for side in sides]
+            tableau.add(range(first, first + _LEVELS_AT_ONCE))
+            sides = [s for s in (-1, 1) if (s, tableau.levels[0]) in tableau.quotients]
+            settled = [tableau.best((side,), 1)[2] | ~finite for side in sides]
             if (sides and np.all(settled)) or (not sides and first > 30):
                 break
-        if not ladder.rungs:
+        if not tableau.quotients:
             nothing = np.full(len(finite), np.nan)
-            return Slopes(nothing, nothing, nothing, nothing, None, ladder.failure)
-        flat, found = ladder.is_flat(), _combined(ladder)
+            return Slopes(nothing, nothing, nothing, nothing, None, tableau.failure)
+        flat, found = tableau.is_flat(), _combined(tableau)
         outward, error = 1 if x >= 0 else -1, found.error.copy()
         # A parameter that is small for its effect, such as a rate of 1e-9, needs longer steps.
         for last in range(1, -40, -_LEVELS_AT_ONCE):
-            wanting = found.error > _GOOD * np.abs(found.value)
-            if abs(x) > _SMALL or not wanting.any() or (outward, last + 1) not in ladder.rungs:
+            wanting = found.error > GOOD * np.abs(found.value)
+            if abs(x) > _SMALL or not wanting.any() or (outward, last + 1) not in tableau.quotients:
                 break
-            ladder.add(range(last - _LEVELS_AT_ONCE + 1, last + 1), (outward,))
-            longer = _combined(ladder)
-            if not (wanting & (longer.error < error / 16) & ~ladder.is_flat()).any():
+            tableau.add(range(last - _LEVELS_AT_ONCE + 1, last + 1), (outward,))
+            longer = _combined(tableau)
+            if not (wanting & (longer.error < error / 16) & ~tableau.is_flat()).any():
                 break
             # A small error around 0 may only mean that the steps have overshot all that happens.
             clear = (longer.error < found.error) & (longer.error < 1e-6 * np.abs(longer.value))
@@ -165,18 +170,18 @@ def steep_slopes(
     if not wanted.any():
         return value, error
     with np.errstate(all="ignore"):
-        probe, ladder = _Ladder(solve, x, base), _Ladder(solve, x, base)
+        probe, tableau = _Tableau(solve, x, base), _Tableau(solve, x, base)
         probe.add(range(_FINEST_LEVEL - 1, _FINEST_LEVEL + 1))
         # A quotient that still grows at the finest step shows a jump, or an infinite slope.
-        for (side, level), (_, quotient, noise) in probe.rungs.items():
-            if coarser := probe.rungs.get((side, level - 1)):
+        for (side, level), (_, quotient, noise) in probe.quotients.items():
+            if coarser := probe.quotients.get((side, level - 1)):
                 wanted = wanted & (np.abs(quotient - coarser[1]) <= 4 * noise)
         for first in range(26 if x else 146, _FINEST_LEVEL, _LEVELS_AT_ONCE):
             if not wanted.any():
                 break
-            ladder.add(range(first, first + _LEVELS_AT_ONCE))
-            ladder.levels = ladder.levels[: 3 * _LEVELS_AT_ONCE]
-            found = _combined(ladder)
+            tableau.add(range(first, first + _LEVELS_AT_ONCE))
+            tableau.levels = tableau.levels[: 3 * _LEVELS_AT_ONCE]
+            found = _combined(tableau)
             done = wanted & ~np.isnan(found.value)
             clear = done & (found.error < _CLEAR * np.abs(found.value))
             value[clear], error[clear] = found.value[clear], found.error[clear]
@@ -184,16 +189,16 @@ def steep_slopes(
     return value, error
 
 
-def _combined(ladder: _Ladder) -> Slopes:
-    rows = [ladder.best(sides) for sides in ((-1,), (1,), (-1, 1))]
+def _combined(tableau: _Tableau) -> Slopes:
+    rows = [tableau.best(sides) for sides in ((-1,), (1,), (-1, 1))]
     values = np.array([np.where(settled, value, np.nan) for value, _, settled in rows])
     errors = np.array([np.where(settled, error, np.inf) for _, error, settled in rows])
     kinked = np.abs(values[0] - values[1]) > 8 * (errors[0] + errors[1])
     for row, side in enumerate((-1, 1)):
         # A side on which the model is valid, but the quotients do not settle, has a jump.
-        kinked |= np.isnan(values[row]) & ((side, ladder.levels[0]) in ladder.rungs)
+        kinked |= np.isnan(values[row]) & ((side, tableau.levels[0]) in tableau.quotients)
     choice = errors.argmin(axis=0), np.arange(values.shape[1])
     value = np.where(kinked, np.nan, values[choice])
     error = np.where(np.isnan(value), np.nan, errors[choice])
-    at_edge = sum((side, ladder.levels[0]) in ladder.rungs for side in (-1, 1)) == 1
-    return Slopes(value, error, values[0], values[1], ladder.beside, ladder.failure, at_edge)
+    at_edge = sum((side, tableau.levels[0]) in tableau.quotients for side in (-1, 1)) == 1
+    return Slopes(value, error, values[0], values[1], tableau.beside, tableau.failure, at_edge)
