@@ -19,6 +19,7 @@ from sojourn.compiler.regeneration.process import NotRegenerative, Process, as_p
 from sojourn.compiler.regeneration.regeneration_points import points_of
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.dsl.wording import listing
+from sojourn.runtime.results.notes import Note
 
 MOST_STATES = 2000
 """The kernel is held in dense matrices, and listed term by term."""
@@ -70,7 +71,7 @@ class Kernel:
     terms: tuple[Term, ...]
     whole_routes: bool
     """False if there were so many routes that `Term.via` holds only the last state of each."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
 
     def __repr__(self) -> str:
         return f"<Kernel of {self.model!r} ({self.method}): {len(self.states)} states>"
@@ -114,7 +115,7 @@ def kernel_of(model: CompiledModel) -> Kernel:
         np.array([amount.error for amount in periods]),
         tuple(terms),
         routes.whole,
-        tuple(_notes(model, set(names), {names[state] for state in states}, routes.whole)),
+        tuple(map(Note, _notes(model, set(names), {names[i] for i in states}, routes.whole))),
     )
 
 

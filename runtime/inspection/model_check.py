@@ -21,6 +21,7 @@ from sojourn.dsl.diagnostics import Diagnostic, LimitError
 from sojourn.dsl.wording import listing
 from sojourn.runtime.choice import Choice
 from sojourn.runtime.inspection.no_effect import no_effect_warnings
+from sojourn.runtime.results.notes import Note
 
 MOST_NAMED = 10_000
 """Naming more states would take longer than the rest of the check."""
@@ -59,7 +60,7 @@ class Check:
     nonregenerative: tuple[str, ...] | None = None
     entered_both_ways: tuple[str, ...] | None = None
     """Regenerative states that are also entered with an activity under way."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
 
     def __repr__(self) -> str:
         return f"<Check of {self.model!r}: {self.method}, {len(self.warnings)} warnings>"
@@ -124,7 +125,7 @@ def check_of(model: CompiledModel) -> Check:
         regenerative=named(points.regenerative),
         nonregenerative=named(points.reached & ~points.regenerative),
         entered_both_ways=named(points.regenerative & points.midway),
-        notes=tuple(_notes(chain, up, points.reached)),
+        notes=tuple(map(Note, _notes(chain, up, points.reached))),
     )
 
 
@@ -137,7 +138,7 @@ def _past_limit(model: CompiledModel, written: Check, limit: LimitError) -> Chec
         f"{capacity:,}" if capacity < 10**15 else f"10^{int(capacity.bit_length() * 0.30103) + 1}"
     )
     note = f"the ranges of the variables allow at most {count} states; simulation lists none"
-    notes = () if model.program.states else (note,)
+    notes = () if model.program.states else (Note(note),)
     return replace(written, warnings=(*model.warnings, warning), notes=notes)
 
 
