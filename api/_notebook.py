@@ -1,7 +1,9 @@
 """The `%%rel` cell magic."""
 
 import sys
+from keyword import iskeyword
 from typing import Any
+from unicodedata import normalize
 
 from sojourn._loading import loads
 from sojourn._model import Model
@@ -16,9 +18,6 @@ class _CellError(ModelError):
 
 def load_ipython_extension(shell: Any) -> None:
     """Called by `%load_ext sojourn`."""
-    from keyword import iskeyword
-    from unicodedata import normalize
-
     from IPython.core.error import UsageError
 
     def rel(line: str, cell: str) -> Model:

@@ -22,6 +22,7 @@ _PLAIN_SIGNS = str.maketrans(
     {"±": "+-", "→": "->", "×": "*", "·": "*", "−": "-", "≤": "<=", "≥": ">="}
 )
 _QUIET_SECONDS = 0.5
+"""Shorter work shows no progress bar, which would only flicker and cost an import."""
 
 
 def replace_closed_streams() -> None:

@@ -3,16 +3,14 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 from sojourn.compiler.binding.overrides import find_name
 from sojourn.compiler.expressions.quantities import needs_time
 from sojourn.compiler.model import CompiledModel, compile_model
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import SojournError, fault
+from sojourn.dsl.editing.construction import names_in, renamed
 from sojourn.dsl.parsing.parser import parse_expression
-
-_OPERATORS = ("<", "<=", ">", ">=", "==")
 
 
 @dataclass(frozen=True)
@@ -46,16 +44,11 @@ def constrained(
         for comparison in _comparisons(parse_expression(text, "<constraint>", limits=model.limits)):
             # No name in a file has a space, and notes may show these.
             number = len(constraints) + 1
-            names = [f"the {side} side of constraint {number}" for side in ("left", "right")]
-            constraints.append(
-                Constraint(str(comparison), comparison.operators[0], (names[0], names[1]))
-            )
-            added += [
-                syntax.Measure(
-                    syntax.Name(name, span=side.span), _declared(side, known), span=side.span
-                )
-                for name, side in zip(names, comparison.operands, strict=True)
-            ]
+            left, right = (f"the {side} side of constraint {number}" for side in ("left", "right"))
+            constraints.append(Constraint(str(comparison), comparison.operators[0], (left, right)))
+            for label, side in zip((left, right), comparison.operands, strict=True):
+                name = syntax.Name(label, span=side.span)
+                added.append(syntax.Measure(name, _declared(side, known), span=side.span))
     if not added:
         return model, []
     model = _adding(model, added)
@@ -67,29 +60,19 @@ def constrained(
 
 
 def _comparisons(node: syntax.Node) -> Iterator[syntax.Chain]:
-    operators = set(node.operators) if isinstance(node, syntax.Chain) else {""}
-    if not isinstance(node, syntax.Chain) or not (
-        operators == {"and"} or operators <= {*_OPERATORS}
-    ):
+    if isinstance(node, syntax.Chain) and set(node.operators) == {"and"}:
+        for part in node.operands:
+            yield from _comparisons(part)
+    elif isinstance(node, syntax.Chain) and set(node.operators) <= {"<", "<=", ">", ">=", "=="}:
+        for operator, sides in zip(node.operators, pairwise(node.operands), strict=True):
+            yield syntax.Chain((operator,), sides, span=node.span)
+    else:
         hint = (
             "compare with <=, >=, <, > or ==, as in availability >= 0.999; join several with 'and'"
         )
         raise fault(node.span, "this is not a constraint", hint)
-    if operators == {"and"}:
-        for part in node.operands:
-            yield from _comparisons(part)
-    else:
-        for operator, sides in zip(node.operators, pairwise(node.operands), strict=True):
-            yield syntax.Chain((operator,), sides, span=node.span)
 
 
-def _declared(node: Any, known: set[str]) -> Any:
+def _declared(node: syntax.Node, known: set[str]) -> syntax.Node:
     """Outside the file, `lambda1` stands for `λ1`."""
-    if isinstance(node, syntax.Name):
-        return replace(node, text=find_name(node.text, known) or node.text)
-    if isinstance(node, tuple):
-        return tuple(_declared(item, known) for item in node)
-    if not isinstance(node, syntax.Node):
-        return node
-    parts = {key: part for key, part in vars(node).items() if key not in ("span", "function")}
-    return replace(node, **{key: _declared(part, known) for key, part in parts.items()})
+    return renamed(node, {n.text: find_name(n.text, known) or n.text for n in names_in(node)})

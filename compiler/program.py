@@ -8,15 +8,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sojourn.compiler.expressions.arithmetic import Number
 from sojourn.compiler.expressions.expr import Expr, walk
 from sojourn.compiler.laws.base import LawCall
 from sojourn.dsl.source import Span
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)
@@ -83,6 +80,11 @@ class Branch:
     span: Span
     text: str = ""
     """The probability as written, for labels."""
+
+    @property
+    def target(self) -> int:
+        """The named state that it enters, in a model that has them."""
+        return int(self.updates[0][1].value)
 
 
 @dataclass(frozen=True)

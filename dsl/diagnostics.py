@@ -11,7 +11,9 @@ from sojourn.dsl.source import Span
 from sojourn.dsl.wording import printable, width
 
 MOST_ERRORS = MOST_WARNINGS = 100
+"""Nobody reads more, and each hint costs a search among the names."""
 _EXCERPT_WIDTH = 120
+"""A longer line would wrap in a terminal, and leave its marks under the wrong place."""
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,10 @@ class Node:
     def _rows(self, without: tuple[str, ...] = ()) -> list[tuple[type[Node], Any]]:
         """The class and fields of each node of `walk`, with `...` in place of each child."""
         return [
-            (type(node), tuple((k, _hollow(v)) for k, v in vars(node).items() if k not in without))
+            (
+                type(node),
+                tuple((k, _childless(v)) for k, v in vars(node).items() if k not in without),
+            )
             for node in self.walk()
         ]
 
@@ -67,9 +70,9 @@ class Node:
         return f"<{type(self).__name__} {str(self)!r}>"
 
 
-def _hollow(value: Any) -> Any:
+def _childless(value: Any) -> Any:
     if isinstance(value, tuple):
-        return tuple(map(_hollow, value))
+        return tuple(map(_childless, value))
     return ... if isinstance(value, Node) else value
 
 

@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Iterable
 from itertools import islice
 
+from sojourn.dsl.greek import spelled_out
+
 
 class Suggestion(str):
     """A hint that offers `names` in place of an unknown one."""
@@ -21,8 +23,6 @@ class Suggestion(str):
 def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
     """A hint that offers the known name nearest to a misspelt one."""
     from difflib import get_close_matches
-
-    from sojourn.dsl.greek import spelled_out
 
     plain = {spelled_out(other[:100]).lower(): other for other in islice(known, 2000)}
     for close in get_close_matches(spelled_out(name[:100]).lower(), plain, n=1):
@@ -56,14 +56,8 @@ def width(text: str) -> int:
     """The columns that a text takes in a terminal."""
     if text.isascii():
         return len(text)
-    return sum(
-        0
-        if unicodedata.category(c) in ("Mn", "Me", "Cf")
-        else 2
-        if unicodedata.east_asian_width(c) in "WF"
-        else 1
-        for c in text
-    )
+    spacing = (c for c in text if unicodedata.category(c) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in spacing)
 
 
 def with_article(kind: str) -> str:

@@ -16,6 +16,7 @@ from sojourn.runtime.studies.factors import spoken_point
 from sojourn.runtime.studies.sweep import check_size
 
 _MOST_FAILURES = 20
+"""More would push the table off the screen; the JSON has them all."""
 
 
 @click.command("sweep")

@@ -26,11 +26,12 @@ from sojourn.runtime import solve
 from sojourn.runtime.inspection.no_effect import no_effect_warnings
 
 LIMITS = Limits(terms=100_000, states=20_000)
+"""Lower than a run's, as the text is checked again after every pause in typing."""
 
 _MOST_SOLVED = 500
 """States of a model whose measures are worked out for a hover."""
-_MOST_SHOWN = 8
-_DIGITS = 7
+_MOST_SHOWN, _DIGITS = 8, 7
+"""Items of a list, and digits of a number: a hover is read at a glance."""
 
 
 class Analysis:

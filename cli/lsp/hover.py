@@ -23,6 +23,7 @@ KINDS = {
     "index": "loop variable",
 }
 _LONGEST = 400
+"""Characters of the author's text in a hover, which must not cover the editor."""
 _PUNCTUATION = re.compile(r"[!-/:-@\[-`{-~]")
 
 

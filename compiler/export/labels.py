@@ -13,7 +13,9 @@ from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Activity
 
 _LONGEST = 40
+"""Characters that still read well on an arrow of a diagram."""
 _MOST_NODES = 200
+"""Bounds the work for a label, as an expression may be huge."""
 _LOGIC, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
 _FUNCTIONS = frozenset("min max abs floor ceil sqrt exp log gamma".split())
 

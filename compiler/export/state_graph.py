@@ -20,6 +20,7 @@ from sojourn.compiler.statespace.dynamics import NO_CLOCK
 from sojourn.dsl.diagnostics import SojournError, SolveError
 
 _MOST_STATES, _MOST_EDGES = 100_000, 500_000
+"""networkx holds dictionaries for each node and edge, which take far more memory than the chain."""
 _FLAGS = {True: "regenerative", False: "nonregenerative", None: None}
 
 

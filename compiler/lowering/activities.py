@@ -112,23 +112,19 @@ def declared_activities(lowering: Lowering, statement: syntax.Node) -> list[Acti
     if isinstance(statement, syntax.JointActivity):
         return _downton_marginals(lowering, statement)
     assert isinstance(statement, syntax.Activity)
-    name, loop = statement.name, statement.family
-    family = run(definitions.family(lowering, name))
-    return [
-        Activity(
-            unrolling.member_name(name.text, index),
-            law_call(
-                lowering,
-                statement.law,
-                TOP if loop is None or index is None else TOP.at(loop.variable.text, index),
-            ),
-            statement.resume,
-            False,
-            name.span,
-            description(statement),
-        )
-        for index in ([None] if family is None else family)
-    ]
+    family = run(definitions.family(lowering, statement.name))
+    found = []
+    for index in [None] if family is None else family:
+        law = law_call(lowering, statement.law, unrolling.member_place(statement, index))
+        name = unrolling.member_name(statement.name.text, index)
+        found.append(_declared(statement, name, law, statement.name.span))
+    return found
+
+
+def _declared(
+    statement: syntax.Activity | syntax.JointActivity, name: str, law: LawCall, span: Span
+) -> Activity:
+    return Activity(name, law, statement.resume, False, span, description(statement))
 
 
 def _joint_arguments(
@@ -157,9 +153,7 @@ def _downton_marginals(lowering: Lowering, statement: syntax.JointActivity) -> l
     for name, key in zip(statement.names, ("rate1", "rate2"), strict=True):
         rate, span = arguments[key]
         law = LawCall(Exponential, {"rate": rate * (1 - arguments["r"][0])}, {"rate": span}, span)
-        found.append(
-            Activity(name.text, law, statement.resume, False, name.span, description(statement))
-        )
+        found.append(_declared(statement, name.text, law, name.span))
     return found
 
 
@@ -179,16 +173,13 @@ def joint(
             for ref in statement.activities
             for name in activity_names(lowering, ref, TOP)
         ]
-        if (
-            len(statement.activities) == 1
-            and run(definitions.family(lowering, statement.activities[0].name)) is None
-        ):
-            raise fault(
-                statement.span, "one activity cannot be correlated", "name two or more, or a family"
-            )
+        first, *others = statement.activities
+        if not others and run(definitions.family(lowering, first.name)) is None:
+            hint = "name two or more, or a family"
+            raise fault(statement.span, "one activity cannot be correlated", hint)
     members = []
     for name, place in names:
-        if name in index_of and index_of[name] in taken:
+        if index_of.get(name) in taken:
             hint = "list each activity once, in one 'correlate' or joint law"
             raise fault(place, f"'{name}' has a joint law already", hint)
         if name in index_of:
@@ -205,7 +196,4 @@ def activity_names(lowering: Lowering, reference: syntax.Reference, place: Place
     if reference.index is None and family is not None:
         lowering.charge(len(family), reference.span)
         return [unrolling.member_name(name.text, index) for index in family]
-    if reference.index is not None:
-        lowering.fixed(run(lowering.number(reference.index, place)), reference.index, "this index")
-    ((index, _),) = run(unrolling.choices(lowering, reference, place))
-    return [unrolling.member_name(name.text, index)]
+    return [run(unrolling.fixed_member(lowering, reference, place))]

@@ -27,6 +27,8 @@ from sojourn.dsl.source import Span
 
 NAMED_STATE = variable(0)
 """The variable whose values are the named states."""
+NODES_PER_TERM = 10
+"""Nodes that may be visited for each term of the limit, so that long bodies are bounded too."""
 
 
 class Context:
@@ -101,7 +103,7 @@ class Context:
 
     def count_node(self, node: syntax.Node, weight: int = 1) -> None:
         self._nodes += weight
-        if self._nodes > 10 * self.limits.terms:
+        if self._nodes > NODES_PER_TERM * self.limits.terms:
             raise too_many_terms(node.span, self.limits)
 
     def charge(self, count: int, span: Span) -> None:

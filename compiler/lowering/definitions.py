@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from sojourn.compiler.expressions.arithmetic import Number, spoken, to_float
+from sojourn.compiler.expressions.arithmetic import spoken, to_float
 from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, make, parameter, variable
 from sojourn.compiler.lowering import unrolling
 from sojourn.compiler.lowering.context import NAMED_STATE
@@ -17,7 +17,6 @@ from sojourn.compiler.lowering.values import (
     Vector,
     already_reported,
     description,
-    flatten,
     from_python,
 )
 from sojourn.compiler.program import Parameter, Variable
@@ -52,8 +51,7 @@ def named(lowering: Lowering, name: syntax.Name) -> Task[Value]:
     everyone: Vector = yield members(lowering, name)
     if scope.kind(text) != "activity":
         return everyone
-    lowering.charge(everyone.size, name.span)
-    return make("or", *flatten(everyone))
+    return make("or", *lowering.flattened([everyone], name.span))
 
 
 def family(lowering: Lowering, name: syntax.Name) -> Task[range | None]:
@@ -93,7 +91,7 @@ def _define(lowering: Lowering, name: syntax.Name, index: int | None, key: str) 
     scope = lowering.scope
     declared = scope.names[name.text]
     statement = declared.statement
-    place = TOP if index is None else TOP.at(statement.family.variable.text, index)
+    place = unrolling.member_place(statement, index)
     value: Value
     if declared.kind == "parameter":
         value = yield _parameter(lowering, statement)
@@ -137,23 +135,17 @@ def _parameter(lowering: Lowering, statement: syntax.Param) -> Task[Value]:
             parts = [lay_out(part, f"{slot}[{i}]") for i, part in enumerate(item.items, 1)]
             return Vector(tuple(part for part, _ in parts)), tuple(layout for _, layout in parts)
         slots[slot] = lowering.fixed(item, node, "a parameter")
-        lowering.values[slot] = _checked(slot, lowering.bind.number(item), node.span)
+        number = lowering.bind.number(item)
+        if not math.isfinite(to_float(number)):
+            hint = "it must be a finite number; look for a division by zero, or an overflow"
+            raise fault(node.span, f"the parameter '{slot}' is {spoken(to_float(number))}", hint)
+        lowering.values[slot] = number
         return parameter(slot), slot
 
     result, layout = lay_out(value, name)
     span = statement.name.span
     lowering.parameters[name] = Parameter(name, layout, slots, span, description(statement))
     return result
-
-
-def _checked(slot: str, value: Number, span: Span) -> Number:
-    if not math.isfinite(to_float(value)):
-        raise fault(
-            span,
-            f"the parameter '{slot}' is {spoken(to_float(value))}",
-            "it must be a finite number; look for a division by zero, or an overflow",
-        )
-    return value
 
 
 def up(lowering: Lowering, span: Span) -> Task[Expr]:

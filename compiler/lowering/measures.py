@@ -74,14 +74,12 @@ def named(lowering: Lowering, name: syntax.Name, within: str) -> Task[Value]:
 
 def without_state(value: Value, node: syntax.Node) -> Value:
     if isinstance(value, Expr) and value.reads & STATE:
-        raise _reads_state(value, node)
+        text = short(node)
+        hint = f"write {'fraction' if truth(value) == value else 'average'}({text})"
+        raise fault(
+            node.span, f"'{text}' changes with the state, and a measure is one number", hint
+        )
     return value
-
-
-def _reads_state(value: Expr, node: syntax.Node) -> Exception:
-    text = short(node)
-    hint = f"write {'fraction' if truth(value) == value else 'average'}({text})"
-    return fault(node.span, f"'{text}' changes with the state, and a measure is one number", hint)
 
 
 def call(lowering: Lowering, name: str, node: syntax.Call, place: Place) -> Task[Expr]:
@@ -119,22 +117,18 @@ def _frequency(lowering: Lowering, node: syntax.Call, place: Place) -> Task[Expr
         counted = len(rules)
         name = event.base if isinstance(event, syntax.Index) else event
         text = name.text if isinstance(name, syntax.Name) else ""
+        known = scope.kind(text) or scope.is_measure(text) or text.lower() in ("up", "down")
         if isinstance(event, syntax.Change):
             before = yield lowering.condition(event.before, place)
             changes.append((before, (yield lowering.condition(event.after, place))))
         elif isinstance(event, syntax.Index) and scope.kind(text) == "activity":
             assert isinstance(name, syntax.Name)
             reference = syntax.Reference(name, event.index, span=event.span)
-            lowering.fixed((yield lowering.number(event.index, place)), event.index, "this index")
-            ((index, _),) = yield unrolling.choices(lowering, reference, place)
-            rules += lowering.rules_of.get(unrolling.member_name(text, index), [])
+            member = yield unrolling.fixed_member(lowering, reference, place)
+            rules += lowering.rules_of.get(member, [])
         elif name is event and (text in scope.events or scope.kind(text) == "activity"):
             rules += lowering.rules_of.get(text, [])
-        elif (
-            name is event
-            and text
-            and not (scope.kind(text) or scope.is_measure(text) or text.lower() in ("up", "down"))
-        ):
+        elif isinstance(event, syntax.Name) and not known:
             raise already_reported()
         else:
             shown = short(event)

@@ -16,7 +16,7 @@ from sojourn.compiler.lowering import activities, definitions, unrolling
 from sojourn.compiler.lowering.context import NAMED_STATE
 from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.trampoline import run
-from sojourn.compiler.lowering.values import Place, already_reported, short
+from sojourn.compiler.lowering.values import TOP, Place, already_reported, short
 from sojourn.compiler.program import Activity, Branch, Rule
 from sojourn.compiler.rule_faults import enabled_twice
 from sojourn.dsl import syntax
@@ -99,8 +99,8 @@ class Rules:
         def add(
             guard: Expr, rate: Expr | None, activity: int | None, text: str, *events: str
         ) -> None:
-            for event in {*events, name} - {None}:
-                lowering.rules_of.setdefault(str(event), []).append(len(self.rules))
+            for event in filter(None, {*events, name}):
+                lowering.rules_of.setdefault(event, []).append(len(self.rules))
             span = trigger.value.span if isinstance(trigger, syntax.Rate) else trigger.span
             self.rules.append(
                 Rule(
@@ -159,7 +159,7 @@ class Rules:
     def _target(self, target: syntax.Target, source: int) -> Branch:
         self._scope.expect(target.state, "state", "a transition leads from a state to a state")
         update = (0, constant(self._scope.states[target.state.text]))
-        return _branch(self._number(target.probability, Place(), source), (update,), target)
+        return _branch(self._number(target.probability, TOP, source), (update,), target)
 
     def _outcome(self, outcome: syntax.Outcome, place: Place) -> Branch:
         lowering = self._lowering

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from sojourn.compiler.lowering.context import NODES_PER_TERM
 from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.trampoline import Task, run
 from sojourn.compiler.lowering.values import TOP, Place
@@ -81,5 +82,5 @@ class SizeEstimate:
     def _spend(self, terms: int, loop: _Loop) -> None:
         self._terms += terms
         limits = self._lowering.limits
-        if self._terms > limits.terms or self._nodes > 10 * limits.terms:
+        if self._terms > limits.terms or self._nodes > NODES_PER_TERM * limits.terms:
             raise too_many_terms(loop.range.span, limits)

@@ -1,5 +1,6 @@
 """Named states with their flags, and the rule that a model is of one kind."""
 
+from sojourn.compiler.lowering.context import NODES_PER_TERM
 from sojourn.compiler.lowering.scope import Scope
 from sojourn.compiler.lowering.values import description
 from sojourn.compiler.program import NamedState
@@ -14,7 +15,7 @@ def check_size(tree: syntax.File, limits: Limits) -> None:
     for statement in tree.statements:
         if isinstance(statement, syntax.State):
             count += len(statement.names) * (len(statement.flags) + len(statement.tags))
-            if count > 10 * limits.terms:
+            if count > NODES_PER_TERM * limits.terms:
                 raise too_many_terms(statement.span, limits)
 
 

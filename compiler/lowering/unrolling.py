@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sojourn.compiler.expressions.expr import ONE, STATE, ZERO, Expr, constant, make
 from sojourn.compiler.lowering import definitions
@@ -21,6 +21,10 @@ Choices = list[tuple[int | None, Expr]]
 
 def member_name(name: str, index: int | None) -> str:
     return name if index is None else f"{name}[{index}]"
+
+
+def member_place(statement: Any, index: int | None) -> Place:
+    return TOP if index is None else TOP.at(statement.family.variable.text, index)
 
 
 def instances(lowering: Lowering, statement: syntax.Node) -> Task[Instances]:
@@ -74,6 +78,14 @@ def choices(lowering: Lowering, reference: syntax.Reference, place: Place) -> Ta
     return [(i, make("==", checked, constant(i))) for i in family]
 
 
+def fixed_member(lowering: Lowering, reference: syntax.Reference, place: Place) -> Task[str]:
+    """The name of the one member that a reference means in every state."""
+    if (node := reference.index) is not None:
+        lowering.fixed((yield lowering.number(node, place)), node, "this index")
+    ((index, _),) = yield choices(lowering, reference, place)
+    return member_name(reference.name.text, index)
+
+
 def guards_on(lowering: Lowering, name: syntax.Name) -> Task[dict[str, list[Expr]]]:
     """The guards that enable each member of an activity."""
 
@@ -83,12 +95,10 @@ def guards_on(lowering: Lowering, name: syntax.Name) -> Task[dict[str, list[Expr
             rule, places = yield instances(lowering, statement)
             for place in places:
                 holds = yield guard(lowering, rule, place)
+                if holds == ZERO:
+                    continue
                 try:
-                    found = (
-                        []
-                        if holds == ZERO
-                        else (yield choices(lowering, rule.timing.trigger, place))
-                    )
+                    found = yield choices(lowering, rule.timing.trigger, place)
                 except ModelError as error:
                     if not lowering.excuses(error, holds):
                         raise

@@ -192,11 +192,8 @@ def _check(chain: Chain, clocks: Clocks) -> None:
             )
     for case, edge in enumerate(np.unique(clocks.case, return_index=True)[1].tolist()):
         source, target = int(chain.source[edge]), int(chain.target[edge])
-        before, after, carried = (
-            regimes[regime[source]],
-            regimes[regime[target]],
-            clocks.carried[case],
-        )
+        before, after = regimes[regime[source]], regimes[regime[target]]
+        carried = clocks.carried[case]
         # What is paused for good, on the way into a state without exit, needs no memory.
         if clocks.paused[case]:
             lasting = np.isin(chain.target, chain.source) & (clocks.case == case)

@@ -27,6 +27,8 @@ from sojourn.compiler.statespace.packing import Codes, Packing
 from sojourn.dsl.diagnostics import fault
 
 NO_CLOCK = -1
+"""Stands for the activity of an edge that has a rate."""
+UNDEFINED_HINT = "look for an index out of range, or a division of zero by zero"
 
 
 @dataclass(frozen=True)
@@ -201,6 +203,3 @@ class _States:
             raise fault(rule.span, message, UNDEFINED_HINT + ", or two updates of it")
         message += f", outside its range {variable.low}..{variable.high}"
         raise fault(rule.span, message, "tighten the condition, or widen the range")
-
-
-UNDEFINED_HINT = "look for an index out of range, or a division of zero by zero"

@@ -27,9 +27,7 @@ def explore(dynamics: Dynamics, limits: Limits, earlier: Chain | None = None) ->
         # A fault here may lie in a state that the new values no longer reach.
         with suppress(ModelError, LookupError):
             chain = _connect(dynamics, earlier.codes, len(earlier.arc))
-            if np.array_equal(chain.source, earlier.source) and np.array_equal(
-                chain.target, earlier.target
-            ):
+            if (chain.source == earlier.source).all() and (chain.target == earlier.target).all():
                 return chain
     seen = Seen(dynamics.packing)
     with suppress(MemoryError):
@@ -50,7 +48,7 @@ def _listed(dynamics: Dynamics) -> Chain:
     for arc, (index, branch) in enumerate(program.arcs):
         rate, chance = (dynamics.rates[index] or ONE).value, branch.probability.value
         if rate and chance:
-            ends.append((program.rules[index].source, int(branch.updates[0][1].value), arc))
+            ends.append((program.rules[index].source, branch.target, arc))
             weights.append(max(to_float(rate) * to_float(chance), LEAST_FLOAT))
     source, target, arcs = np.array(ends, dtype=np.int32).reshape(-1, 3).T
     codes, initial = np.arange(len(program.states)), program.variables[0].initial

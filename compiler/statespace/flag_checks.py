@@ -18,10 +18,10 @@ def check_flags(dynamics: Dynamics, report: Report) -> None:
     carried: dict[int, tuple[Rule, int]] = {}
     paused = _paused(program, enabled)
     for index, branch in program.arcs:
-        rule, target = program.rules[index], int(branch.updates[0][1].value)
-        for activity in sorted(enabled[rule.source or 0] - rule.restarts - {rule.activity}):
-            if activity in enabled[target]:
-                carried.setdefault(target, (rule, activity))
+        rule = program.rules[index]
+        alive = enabled[rule.source or 0] - rule.restarts - {rule.activity}
+        if going_on := alive & enabled[branch.target]:
+            carried.setdefault(branch.target, (rule, min(going_on)))
     for index, state in enumerate(program.states):
         if state.regenerative and index in carried:
             rule, activity = carried[index]
@@ -57,7 +57,7 @@ def _paused(program: Program, enabled: list[set[int]]) -> list[set[int]]:
     leaving: list[list[tuple[Rule, int]]] = [[] for _ in program.states]
     for index, branch in program.arcs:
         rule = program.rules[index]
-        leaving[rule.source or 0].append((rule, int(branch.updates[0][1].value)))
+        leaving[rule.source or 0].append((rule, branch.target))
     paused: list[set[int]] = [set() for _ in program.states]
     pending = [
         (s, a) for s, here in enumerate(enabled) for a in here if program.activities[a].resume
@@ -78,20 +78,20 @@ def check_reachable(dynamics: Dynamics, report: Report) -> None:
     following: list[list[int]] = [[] for _ in program.states]
     for index, branch in program.arcs:
         if dynamics.rates[index] != ZERO and branch.probability != ZERO:
-            following[program.rules[index].source or 0].append(int(branch.updates[0][1].value))
+            following[program.rules[index].source or 0].append(branch.target)
     start = program.variables[0].initial
     reached, pending = {start}, [start]
     while pending:
         new = set(following[pending.pop()]) - reached
         reached |= new
         pending += new
-    entered = {branch.updates[0][1].value for _, branch in program.arcs}
+    entered = {branch.target for _, branch in program.arcs}
     for index, state in enumerate(program.states):
         if index not in reached:
             hint = "add a transition into it, or remove it"
             if index in entered:
                 hint = "each way into it has rate or probability 0, or starts in such a state"
-            message = (
-                f"the state '{state.name}' cannot be reached from '{program.states[start].name}'"
+            first = program.states[start].name
+            report.warn(
+                state.span, f"the state '{state.name}' cannot be reached from '{first}'", hint
             )
-            report.warn(state.span, message, hint)

@@ -16,8 +16,10 @@ from sojourn.dsl.limits import DEFAULT_LIMITS, Limits
 
 _NARROW = 512
 """A frontier so small that the fixed cost of a step outweighs its work."""
-_PATIENCE = 64
+_NARROW_STEPS = 64
+"""So many narrow frontiers in a row suggest a long thin chain, which is worth extrapolating."""
 _BATCH_BYTES = 2**25
+"""Bounds the memory of targets that wait to be looked up, where codes are long integers."""
 _STATE_BYTES = 64
 """What a state may take at the limit. Longer ones count for more."""
 _ADVICE = "narrow the variables, raise the limit with --max-states, or use --method simulate"
@@ -38,8 +40,8 @@ def search(dynamics: Dynamics, limits: Limits, seen: Seen) -> int:
     """Adds the reachable states to `seen`, and gives the number of edges between them."""
     packing = dynamics.packing
     pending = [seen.admit(np.array([packing.initial], dtype=packing.dtype))]
-    trail: list[Codes] = []
-    edges, patience = 0, _PATIENCE
+    recent: list[Codes] = []
+    edges, interval = 0, _NARROW_STEPS
     with task("Finding states") as advance:
 
         def admit(codes: Codes) -> None:
@@ -53,15 +55,15 @@ def search(dynamics: Dynamics, limits: Limits, seen: Seen) -> int:
             for targets in _targets(dynamics, codes):
                 edges += len(targets)
                 admit(targets)
-            trail.append(codes)
+            recent.append(codes)
             if len(codes) > _NARROW:
-                trail.clear()
-            elif len(trail) >= patience:
+                recent.clear()
+            elif len(recent) >= interval:
                 before = seen.count
-                for reached in _leaps(dynamics, np.concatenate(trail[-4096:])):
+                for reached in _extrapolated(dynamics, np.concatenate(recent[-4096:])):
                     admit(reached)
-                paid = seen.count - before > sum(map(len, trail))
-                trail, patience = [], _PATIENCE if paid else 2 * patience
+                gained = seen.count - before > sum(map(len, recent))
+                recent, interval = [], _NARROW_STEPS if gained else 2 * interval
     return edges
 
 
@@ -91,14 +93,14 @@ def _targets(dynamics: Dynamics, codes: Codes) -> Iterator[Codes]:
         yield np.concatenate(parts)
 
 
-def _leaps(dynamics: Dynamics, trail: Codes) -> Iterator[Codes]:
+def _extrapolated(dynamics: Dynamics, recent: Codes) -> Iterator[Codes]:
     """Crosses a long thin chain in few batches, by guessing that its last stretch repeats.
 
     Only the guesses that edges lead to are given.
     """
-    known = distinct(trail)
-    shifts = trail[-1] - trail[-2::-1][:2048]
-    repeats = among(trail[-32:] - shifts[:, None], known)[1].sum(axis=1)
+    known = distinct(recent)
+    shifts = recent[-1] - recent[-2::-1][:2048]
+    repeats = among(recent[-32:] - shifts[:, None], known)[1].sum(axis=1)
     shift = int(shifts[repeats.argmax()])
     front = known[~among(known + shift, known)[1]]
     most = max(dynamics.chunk // len(front), 4)

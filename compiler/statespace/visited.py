@@ -9,6 +9,7 @@ from sojourn.compiler.numerics.arrays import Booleans, Integers
 from sojourn.compiler.statespace.packing import Codes, Packing
 
 _MOST_FLAGS = 2**27
+"""A flag takes a byte, so the flags take 128 MB at most."""
 
 
 def distinct(codes: Codes) -> Codes:

@@ -7,7 +7,9 @@ from itertools import groupby
 from sojourn.dsl.wording import width
 
 _LINE_WIDTH = 100
+"""Padding takes no line past this, so that it still fits an editor's window."""
 _MOST_PADDING = 14
+"""One long cell must not push those of its neighbours far apart."""
 
 
 @dataclass

@@ -19,7 +19,7 @@ from sojourn.dsl.source import Source
 from sojourn.dsl.wording import printable
 
 _Node = TypeVar("_Node", bound=s.Node)
-_GROUPS = {"+": ("+", "-"), "*": ("*", "/", "%"), "and": ("and",)}
+_GROUPS = {"+": {"+", "-"}, "*": {"*", "/", "%"}, "and": {"and"}}
 
 
 def is_name(text: object) -> bool:
@@ -116,14 +116,11 @@ def joined(operator: str, operands: Iterable[s.Node]) -> s.Node:
     operators: list[str] = []
     flat: list[s.Node] = []
     for operand in kept:
-        inner = operand.operators if isinstance(operand, s.Chain) else ("",)
         operators += [operator] * bool(flat)
         # Only the first operand may bring another operator along: 2 * (a % b) needs its brackets.
-        if isinstance(operand, s.Chain) and set(inner) <= {
-            *(_GROUPS[operator] * (not flat)),
-            operator,
-        }:
-            operators += inner
+        allowed = {operator} if flat else _GROUPS[operator]
+        if isinstance(operand, s.Chain) and set(operand.operators) <= allowed:
+            operators += operand.operators
             flat += operand.operands
         else:
             flat.append(operand)

@@ -14,6 +14,7 @@ from sojourn.dsl.printer import quote
 from sojourn.dsl.wording import width
 
 _INDENT = 4
+"""Of the items after a bracket that ends its line, as in Python."""
 _COLUMNS = ("head", "status", "flags", "body", "timing", "effects", "description", "comment")
 _SET_APART = _COLUMNS.index("timing")
 """From this column on, cells stand two spaces apart."""
@@ -26,7 +27,7 @@ def formatted(text: str, name: str = "<text>") -> str:
     align(rows)
     result = "".join("".join(row.cells) + "\n" for row in rows)
     with suppress(ModelError):
-        if _content(parse(result, name)) == _content(tree):
+        if (again := parse(result, name)) == tree and _comments(again) == _comments(tree):
             return result.replace("\n", "\r\n") if text.partition("\n")[0][-1:] == "\r" else result
     raise SojournError(
         f"cannot lay out {name} without changing what it says, so it is left as it is",
@@ -34,19 +35,8 @@ def formatted(text: str, name: str = "<text>") -> str:
     )
 
 
-def _content(tree: syntax.File) -> tuple[list[object], list[str]]:
-    """The tree and the comments, flat, since `==` on a deep tree would overflow the stack."""
-
-    def own(value: object) -> object:
-        if isinstance(value, tuple):
-            return tuple(map(own, value))
-        return type(value) if isinstance(value, syntax.Node) else value
-
-    nodes = (node for statement in tree.statements for node in statement.walk())
-    return (
-        [(type(n), [own(v) for key, v in vars(n).items() if key != "span"]) for n in nodes],
-        [token.text.rstrip() for token in scan(tree.span.source) if token.kind == "COMMENT"],
-    )
+def _comments(tree: syntax.File) -> list[str]:
+    return [token.text.rstrip() for token in scan(tree.span.source) if token.kind == "COMMENT"]
 
 
 def _rows(tree: syntax.File) -> Iterator[Row]:

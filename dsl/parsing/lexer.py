@@ -12,6 +12,7 @@ from sojourn.dsl.parsing import typography
 from sojourn.dsl.source import Source, Span
 
 _PROBES = (2_000, 50_000)
+"""Tokens of one statement at which its beginning is parsed, so that a huge faulty one ends soon."""
 STATEMENTS = "model param let activity correlate state var up down tag when for measure".split()
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 

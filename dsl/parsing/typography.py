@@ -9,6 +9,7 @@ NAME_PART = "\x02"
 """Stands for what may go on a name but not begin one: a subscript digit, an accent."""
 SUPERSCRIPT = "\x03"
 UNKNOWN = "\x04"
+"""Stand for any raised character, and for any that has no meaning."""
 
 OPERATORS = {"→": "->", "≤": "<=", "≥": ">=", "≠": "!=", "**": "^", "-->": "->"}
 """Other spellings of an operator, after folding."""

@@ -21,10 +21,10 @@ def rate_of(step: Step) -> s.Node:
     return joined("*", (part.choice.rate for part in step))
 
 
-def rule_of(step: Step, name: str | None) -> s.When:
+def rule_of(step: Step) -> s.When:
     span = step[0].command.span
     updates = tuple(_shortened(update) for part in step for update in part.choice.updates)
-    timing = s.Timing(s.Rate(rate_of(step), span=span), (), s.Name(name) if name else None)
+    timing = s.Timing(s.Rate(rate_of(step), span=span))
     return s.When(guard_of(step), (s.Outcome(updates, span=span),), timing, span=span)
 
 

@@ -190,7 +190,7 @@ class _Layout:
         if action and action not in self._said:
             yield from _change(action, name)
         self._said.update([action, *map(id, fresh)])
-        rule = renamed(to_rules.rule_of(step, None), self.naming.values)
+        rule = renamed(to_rules.rule_of(step), self.naming.values)
         if action or action in self._rewarded:
             rule = replace(rule, timing=replace(rule.timing, name=s.Name(name)))
         yield rule, "; ".join(filter(None, (part.command.remarks.after for part in step)))

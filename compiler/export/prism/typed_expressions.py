@@ -24,6 +24,7 @@ _LONGEST = 200
 """A longer part gets a name, so that shared parts are written once and nothing nests deeply."""
 _MIRRORED = {"<": ">", "<=": ">=", "==": "=", "!=": "!="}
 _LARGEST_INT = 2**31 - 1
+"""PRISM's integers have 32 bits."""
 
 
 class Text(NamedTuple):
