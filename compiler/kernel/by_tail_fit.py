@@ -19,8 +19,11 @@ from sojourn.compiler.numerics.gth import fundamental
 from sojourn.compiler.progress import task
 
 _CLOSE = 3e-11
+"""The relative error that a fit may have; every entry of the kernel inherits it."""
 _MOST_RATES = 900
+"""Each costs a resolvent of the whole chain."""
 _LEAST = 1e-295
+"""Where the fit ends: just above underflow, so that the values there have all their digits."""
 
 
 @dataclass(frozen=True)

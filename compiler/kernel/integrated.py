@@ -32,10 +32,6 @@ class IntegratedKernel:
     errors: Floats
     """Absolute, for each stored entry of `amounts`."""
 
-    @property
-    def time(self) -> Any:
-        return self.amounts[:, : self.process.chain.size]
-
     def embedded(self) -> Any:
         """From each entry to the next: the global kernel at infinity, as a sparse matrix."""
         embedded = self.amounts @ endings(self.process)
@@ -52,6 +48,16 @@ class IntegratedKernel:
         return replace(self, amounts=sparse.csr_array((data, old.indices, old.indptr), old.shape))
 
 
+def column_count(process: Process) -> int:
+    return process.chain.size + int(process.first_firing[-1])
+
+
+def columns_of(process: Process, states: Integers, clocks: int) -> Integers:
+    """For states with so many clocks: a row of their own columns, then one for each firing."""
+    firings = process.first_firing[states] + np.arange(clocks)[:, None]
+    return np.vstack([states, process.chain.size + firings])
+
+
 def causes(process: Process) -> Integers:
     """For each edge, the column of the amounts that its weight turns into its count."""
     if len(process.clocks.regimes) == 1:
@@ -64,7 +70,7 @@ def endings(process: Process) -> Any:
     chain, ending = process.chain, ~process.clocks.carries
     targets = np.searchsorted(process.entries, chain.target[ending])
     ends = causes(process)[ending].astype(np.int32), targets.astype(np.int32)
-    shape = (chain.size + int(process.first_firing[-1]), len(process.entries))
+    shape = (column_count(process), len(process.entries))
     return sparse.csr_array((chain.weight[ending], ends), shape)
 
 
@@ -89,7 +95,7 @@ def regime_chains(
 
 
 def kernel_seconds(process: Process) -> float:
-    """Roughly what `periods_of` takes."""
+    """Roughly what `integrated_kernel` takes."""
     seconds, is_entry = 0.0, np.isin(np.arange(process.chain.size), process.entries)
     for regime, states, rates, leak in regime_chains(process, merged=True):
         starts = np.flatnonzero(is_entry[states] & (np.diff(rates.indptr) > 0))
@@ -97,7 +103,7 @@ def kernel_seconds(process: Process) -> float:
     return seconds
 
 
-def periods_of(process: Process) -> IntegratedKernel:
+def integrated_kernel(process: Process) -> IntegratedKernel:
     entries = process.entries
     pieces: list[Any] = []
     counts = np.zeros(len(entries), dtype=np.int64)
@@ -115,7 +121,7 @@ def periods_of(process: Process) -> IntegratedKernel:
         shift = pointers[rows + 1] - np.cumsum(counts[rows])
         place = np.repeat(shift, counts[rows]) + np.arange(len(piece[0]))
         column[place], value[place], error[place] = piece
-    shape = (len(entries), process.chain.size + int(process.first_firing[-1]))
+    shape = (len(entries), column_count(process))
     return IntegratedKernel(process, sparse.csr_array((value, column, pointers), shape), error)
 
 
@@ -128,11 +134,12 @@ def _rows(process: Process) -> Iterator[tuple[Integers, Integers, Integers, Floa
     for regime, states, rates, leak in regime_chains(process, merged=True):
         starts = np.flatnonzero(is_entry[states])
         for block in subordinated(process.laws(regime), rates, leak, starts):
-            state, clocks = states[block.state], len(block.value) - 1
-            firings = size + process.first_firing[state, None] + np.arange(clocks)
+            clocks = len(block.value) - 1
             row = np.append(block.start, np.repeat(block.start, clocks))
-            column = np.append(state, firings).astype(np.int32)
-            value, error = (np.append(part[0], part[1:].T) for part in (block.value, block.error))
+            columns = columns_of(process, states[block.state], clocks).astype(np.int32)
+            column, value, error = (
+                np.append(part[0], part[1:].T) for part in (columns, block.value, block.error)
+            )
             order = np.argsort(row, kind="stable")
             order = order[value[order] > 0]
             first = np.flatnonzero(np.diff(row[order], prepend=-1))
@@ -143,8 +150,7 @@ def _rows(process: Process) -> Iterator[tuple[Integers, Integers, Integers, Floa
 def rewards(process: Process, quantity: Expr) -> Floats:
     """What a unit of time in each state, and then each firing, adds to a quantity."""
     require(quantity, "the exact method", ("average", "frequency"))
-    chain = process.chain
-    columns = chain.size + int(process.first_firing[-1])
+    chain, columns = process.chain, column_count(process)
     if quantity.op == "average":
         return np.pad(chain.values(quantity.args[0]), (0, columns - chain.size))
     counted = chain.counted(quantity)

@@ -17,6 +17,9 @@ from sojourn.compiler.numerics.quadrature import integrate, panel_edges
 from sojourn.dsl.diagnostics import SolveError
 
 _LOST_MASS = 1e-7
+"""A larger loss is no rounding: the nodes have missed a peak of the density."""
+_EARLIEST = 1e-295
+"""A time that can still be divided by a law's scale without underflow."""
 
 
 def horizon(laws: Sequence[Law], level: float = UNDERFLOW) -> float:
@@ -94,7 +97,7 @@ def first_time(laws: Sequence[Law], scale: float) -> float:
     if len(laws) > 1:
         early = [law.quantile(law.mass_at(np.zeros(1)) + 1e-9)[0] for law in laws]
         low = min(low, sorted(early)[1])
-    return float(max(low, 1e-295))
+    return float(max(low, _EARLIEST))
 
 
 def head(laws: Sequence[Law], low: float) -> tuple[Floats, Floats]:

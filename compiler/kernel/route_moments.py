@@ -138,9 +138,8 @@ def _periods(
                 starts = np.flatnonzero([node in entries for node in nodes.tolist()])
                 causes = (NO_CLOCK, *process.clocks.regimes[own])
                 rates, leak = _subordinated_chain(nodes, routes.hops)
-                for (start, state), ways in _moments(
-                    process.laws(own), rates, leak, starts
-                ).items():
+                moments = _moments(process.laws(own), rates, leak, starts)
+                for (start, state), ways in moments.items():
                     yield int(nodes[start]), int(nodes[state]), dict(zip(causes, ways, strict=True))
             else:
                 for node in nodes.tolist():
@@ -172,6 +171,7 @@ def _moments(
     (1 - exp(-εt)) exp(Qt), which for a small enough ε is εt exp(Qt) to the last digit.
     """
     size, shortest = len(leak), min(law.mean for law in laws) or 1.0
+    # ε takes no more than half the range of floats, so that the copy does not underflow.
     faint = max(1e-17 / max(horizon(laws), shortest), 1e-150 / shortest)
     twins = sparse.eye_array(size) * faint
     doubled = sparse.block_array([[rates, twins], [None, rates]], format="csr")

@@ -14,6 +14,7 @@ from sojourn.compiler.numerics.arrays import Booleans
 from sojourn.compiler.regeneration.process import Process
 
 _SPARE_COPIES = 120
+"""Routes may multiply without bound, and more than these would make a table unreadable."""
 
 Route = tuple[int, ...]
 
@@ -50,11 +51,8 @@ def routes_of(process: Process, regenerative: Booleans) -> Routes:
         # A loop that leaves the clocks running changes nothing.
         if not (carries and source == target):
             leaving[source].append(Hop(target, weight, clock, carries))
-    found = _unfold(leaving, regenerative, whole=True) or _unfold(
-        leaving, regenerative, whole=False
-    )
-    assert found is not None
-    return found
+    unfolded = (_unfold(leaving, regenerative, whole=whole) for whole in (True, False))
+    return next(filter(None, unfolded))
 
 
 def _unfold(leaving: list[list[Hop]], regenerative: Booleans, *, whole: bool) -> Routes | None:

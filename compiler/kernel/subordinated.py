@@ -16,7 +16,7 @@ from sojourn.compiler.kernel.by_tail_fit import Tail, fit_tail, resolvent_sum, t
 from sojourn.compiler.kernel.by_uniformisation import weights, weights_seconds
 from sojourn.compiler.kernel.race import horizon, race
 from sojourn.compiler.laws import Law
-from sojourn.compiler.numerics.arrays import Floats, Integers, groups
+from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, Floats, Integers, groups
 from sojourn.compiler.numerics.digraphs import components
 from sojourn.compiler.numerics.matrix_polynomials import Polynomials
 from sojourn.compiler.numerics.poisson import poisson
@@ -26,7 +26,9 @@ from sojourn.dsl.diagnostics import SolveError
 MOST_SECONDS = 600
 """By the rough estimates of each method, which read no clock."""
 _MOST_ENTRIES = 6e7
+"""Of a kernel; with their errors and indices they take gigabytes."""
 _MOST_DENSE = 5000
+"""States; a dense matrix of them takes 200 MB, and several are held at once."""
 
 
 def kernel_too_large(states: int) -> SolveError:
@@ -132,7 +134,7 @@ class Plan:
         tail, speed, count = self._tail, self._chain.speed, len(self._laws) + 1
         value, error = weights(self._laws, speed, self._steps, tail.start if tail else np.inf)
         # In a long series one relative error stands for all, which halves the work.
-        worst = float((error / (value + 1e-285)).max())
+        worst = float((error / (value + NEAR_UNDERFLOW)).max())
         own_errors = not self._series.strides or worst > 1e-11
         coefficients = [value, error] if own_errors else [value]
         if tail:

@@ -14,8 +14,9 @@ from scipy import sparse
 from sojourn.compiler.numerics.arrays import Booleans, Integers
 
 _TINY = 48
-_FEW_EDGES = 10**6
-_SHALLOW = 128
+"""Nodes up to which the closure takes only a few small products."""
+_FEW_EDGES, _SHALLOW = 10**6, 128
+"""Beyond these, the search in NumPy with its round for each level loses to that import."""
 
 
 def _closure(graph: Any) -> Booleans:

@@ -1,18 +1,25 @@
-"""The fundamental matrix of a dense absorbing chain, found without subtraction."""
+"""Grassmann, Taksar and Heyman's elimination of a dense chain, which never subtracts.
+
+Each pivot is a sum of what leaves its state, so every result has a small relative error. The
+fundamental matrix goes by halves, in few large products. The stationary vector needs the pivots
+one by one, since its components may lie farther apart than the range of floating point.
+"""
 
 import numpy as np
 
 from sojourn.compiler.numerics.arrays import LEAST_FLOAT, Floats
 from sojourn.dsl.diagnostics import SolveError
 
-_SMALL = 32
+_SMALL, _BLOCK = 32, 48
+"""States that are taken one at a time; on more, products of matrices are quicker."""
+FAINTEST_EXIT = 1e-290
+"""A smaller chance of leaving a state may lack terms that underflowed."""
 
 
 def fundamental(rates: Floats, leak: Floats) -> Floats:
     """The mean time in each state (column) from each start (row), until the chain leaks.
 
-    The diagonal of `rates` is ignored. Each pivot is a sum of what leaves its state, as in
-    Grassmann, Taksar and Heyman's elimination, so every entry has a small relative error.
+    The diagonal of `rates` is ignored.
     """
     size = len(leak)
     if size <= _SMALL:
@@ -39,10 +46,6 @@ def _gauss_jordan(rates: Floats, leak: Floats) -> Floats:
     return columns[size + 1 :].T
 
 
-_BLOCK = 48
-_FAINT = 1e-290
-
-
 def underflow() -> SolveError:
     return SolveError(
         "the answer depends on probabilities below 1e-300, which floating point cannot hold",
@@ -52,7 +55,7 @@ def underflow() -> SolveError:
 
 
 def eliminate(rates: Floats) -> Floats:
-    """For an irreducible chain with these rates; the diagonal is ignored. Overwrites `rates`."""
+    """The stationary vector of an irreducible chain. Ignores the diagonal; overwrites `rates`."""
     size = len(rates)
     np.fill_diagonal(rates, 0)
     # Rows of sum 1 keep the unit of time out of the range of the numbers.
@@ -79,7 +82,7 @@ def _substitute(rates: Floats, out: Floats, speed: Floats) -> Floats:
         powers = powers + exponent[:k]
         top = int(powers.max(where=terms > 0, initial=-(2**30)))
         # With no way back in sight, what went before is negligible, unless the way in is as faint.
-        if out[k] < _FAINT and top - exponent[:k].max() < -800:
+        if out[k] < FAINTEST_EXIT and top - exponent[:k].max() < -800:
             raise underflow()
         leaving, shift = np.frexp(max(out[k], LEAST_FLOAT))
         mantissa[k], more = np.frexp(np.ldexp(terms, powers - top).sum() / leaving)

@@ -14,7 +14,9 @@ import numpy as np
 from sojourn.compiler.numerics.arrays import Floats, Integers
 
 _ROWS = 64
+"""In a block: enough for a quick dense product, and few enough to reach only a narrow range."""
 _FLOPS = 3e10
+"""A second's worth of dense products, roughly."""
 
 
 class Polynomials:

@@ -14,11 +14,15 @@ Integrand = Callable[[Floats], tuple[Floats, Floats]]
 """From n times to weights (n, c) and values (n, m). Each product of the two is integrated."""
 
 _TOLERANCE = 1e-12
+"""Relative: close to rounding, but above the noise of an integrand that has decayed far."""
 _ORDERS = (14, 21)
+"""Far enough apart that the gap between the rules is the error of the lower."""
 _WIDEST_PANEL = 12.0
+"""In log t, so that a few dozen panels span all the times that floats can hold."""
 _MOST_ROUNDS = 48
+"""So many halvings bring a panel close to the spacing of floats."""
 _MOST_OPEN_PANELS = 300
-_NEGLIGIBLE = UNDERFLOW
+"""Where more than these disagree at once, the cause is noise."""
 
 
 def panel_edges(low: float, high: float, marks: Iterable[float]) -> Floats:
@@ -40,7 +44,7 @@ def integrate(integrand: Integrand, edges: Floats) -> tuple[Floats, Floats]:
     for rounds_left in range(_MOST_ROUNDS, -1, -1):
         rough, fine = (_gauss(integrand, low, high, order) for order in _ORDERS)
         gap = np.abs(fine - rough)
-        allowed = _TOLERANCE * np.abs(value + fine.sum(axis=0)) + _NEGLIGIBLE
+        allowed = _TOLERANCE * np.abs(value + fine.sum(axis=0)) + UNDERFLOW
         middle = np.sqrt(low) * np.sqrt(high)
         split = (gap > allowed).any(axis=(1, 2)) & (low < middle) & (middle < high)
         if not rounds_left or split.sum() > _MOST_OPEN_PANELS + len(edges):

@@ -10,23 +10,25 @@ from functools import partial
 
 import numpy as np
 
+from sojourn.compiler.kernel.integrated import columns_of
 from sojourn.compiler.kernel.race import race
 from sojourn.compiler.laws import Law
 from sojourn.compiler.laws.bounded import Deterministic
-from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers, groups
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Booleans, Floats, Integers, groups
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.batch import Unbatchable
-from sojourn.runtime.batch.batch_transient import Flow
+from sojourn.runtime.batch.batch_transient import BatchTransient
 from sojourn.runtime.batch.planned_gth import Sums
 
 Laws = Sequence[Sequence[Law]]
 """For each activity its law at each point, or one law for all."""
 
 _AT_ONCE = 256
+"""Integrands in one quadrature, which refines its panels for the hardest of them."""
 
 
 class BatchKernel:
-    """Gives the amounts of a `Renewal`; `entry` and `column` say which each one is."""
+    """Gives the amounts of a `BatchLongRun`; `entry` and `column` say which each one is."""
 
     def __init__(self, process: Process) -> None:
         chain, clocks, entries = process.chain, process.clocks, process.entries
@@ -40,12 +42,11 @@ class BatchKernel:
             if racing := clocks.regimes[index]:
                 own = leaving & (clocks.regime[chain.source] == index)
                 is_fixed = [type(law) for law in process.laws(index)] == [Deterministic]
-                is_small = (clocks.regime == index).sum() < Flow.MOST_STATES
+                is_small = (clocks.regime == index).sum() < BatchTransient.MOST_STATES
                 regime = (_FixedTime if is_fixed and is_small else _Race)(process, starts, own)
                 self._regimes.append((racing, regime))
                 entry += [regime.start] * (len(racing) + 1)
-                firings = chain.size + process.first_firing[regime.state]
-                column += [regime.state, *(firings + c for c in range(len(racing)))]
+                column += list(columns_of(process, regime.state, len(racing)))
         self.entry, self.column = np.concatenate(entry), np.concatenate(column)
         self.work = sum(regime.work for _, regime in self._regimes)
         """Operations for one point, roughly; 0 for a Markov chain."""
@@ -69,17 +70,15 @@ class _FixedTime:
         states = np.flatnonzero(clocks.regime == clocks.regime[starts[0]])
         self.start, self.state = starts.repeat(len(states)), np.tile(states, len(starts))
         self._edges, self._rows = np.flatnonzero(leaving), np.searchsorted(states, starts)
-        source, target = (
-            np.searchsorted(states, end[leaving]) for end in (chain.source, chain.target)
-        )
+        source, target = np.searchsorted(states, [chain.source[leaving], chain.target[leaving]])
         # One more state takes the periods that another event ends.
         target = np.where(clocks.carries[leaving], target, len(states))
-        self._flow = Flow(len(states) + 1, source, target)
-        self.work = self._flow.work
+        self._transient = BatchTransient(len(states) + 1, source, target)
+        self.work = self._transient.work
 
     def amounts(self, weights: Floats, laws: Laws) -> tuple[Floats, Floats]:
         times = np.broadcast_to([law.mean for law in laws[0]], weights.shape[1])
-        held, error = self._flow.after(weights[self._edges], times, self._rows)
+        held, error = self._transient.after(weights[self._edges], times, self._rows)
         return held[::-1, :, :-1], (error / np.where(held > 0, held, 1)).max(axis=(0, 1, 2))
 
 
@@ -139,7 +138,7 @@ def _chance(a: Floats, b: Floats, t: Floats) -> Floats:
     """exp(-at), or (exp(-at) - exp(-bt)) / (b - a) in a form that does not cancel."""
     moved = b >= 0
     value = np.exp(-np.outer(t, np.where(moved, np.minimum(a, b), a)))
-    gap = np.maximum(np.abs(a - b)[moved], 1e-150)
+    gap = np.maximum(np.abs(a - b)[moved], UNDERFLOW)
     spread = np.outer(t, gap)
     value[:, moved] *= np.where(spread < 1e-17, t[:, None], -np.expm1(-spread) / gap)
     return value

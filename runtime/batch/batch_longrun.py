@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sojourn.compiler.kernel.integrated import causes, column_count
 from sojourn.compiler.numerics.arrays import Booleans, Integers, groups
 from sojourn.compiler.numerics.digraphs import closed_classes, reachable
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.batch.planned_gth import FAINT, Elimination, Sums, total
+
+_Part = tuple[Booleans, Integers, Elimination]
+"""Some states, the steps that leave them, and the plan for their chain."""
 
 
 class BatchLongRun:
@@ -25,9 +29,8 @@ class BatchLongRun:
         chain, self._most_work = process.chain, most_work
         self._entry, self._size = entry, chain.size
         self._is_time = column < chain.size
-        self.cause = np.where(process.firing < 0, chain.source, chain.size + process.firing)
-        """For each edge, the column that its weight turns into its frequency."""
-        columns = chain.size + int(process.first_firing[-1])
+        self.cause = causes(process)
+        columns = column_count(process)
         self._by_column = Sums(column, columns)
         ending = np.flatnonzero(~process.clocks.carries)
         holds = _pattern(np.arange(len(column)), column, (len(column), columns))
@@ -39,7 +42,7 @@ class BatchLongRun:
         self._reached = reachable(graph, chain.initial)
         self._classes = np.where(self._reached, closed_classes(graph), -1)
 
-    def _within(self, states: Booleans) -> tuple[Booleans, Integers, Elimination]:
+    def _within(self, states: Booleans) -> _Part:
         """The chain on these states that goes back to the start instead of leaving them."""
         steps = np.flatnonzero(states[self._source])
         target = np.where(states[self._target[steps]], self._target[steps], self._start)
@@ -48,13 +51,13 @@ class BatchLongRun:
         return states, steps, Elimination(size, source, number[target], self._most_work)
 
     @cached_property
-    def _closed(self) -> list[tuple[Booleans, Integers, Elimination]]:
+    def _closed(self) -> list[_Part]:
         members = np.flatnonzero(self._classes >= 0)
         first = [members[group[0]] for group in groups(self._classes[members])]
         return [self._within(self._classes == self._classes[state]) for state in first]
 
     @cached_property
-    def _passing(self) -> tuple[Booleans, Integers, Elimination]:
+    def _passing(self) -> _Part:
         return self._within(self._reached & (self._classes < 0))
 
     @property
@@ -63,9 +66,7 @@ class BatchLongRun:
         parts = [*vars(self).get("_closed", []), *filter(None, [vars(self).get("_passing")])]
         return len(self._entry) + sum(part[2].work for part in parts)
 
-    def _visits(
-        self, part: tuple[Booleans, Integers, Elimination], rates: Any
-    ) -> tuple[Any, Booleans]:
+    def _visits(self, part: _Part, rates: Any) -> tuple[Any, Booleans]:
         states, steps, elimination = part
         visits = np.zeros((self._size, rates.shape[1]), dtype=rates.dtype)
         visits[states], sound = elimination.stationary(rates[steps])

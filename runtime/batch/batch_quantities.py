@@ -12,14 +12,16 @@ from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.batch import Unbatchable
 from sojourn.runtime.batch.batch_kernel import BatchKernel
 from sojourn.runtime.batch.batch_longrun import BatchLongRun
-from sojourn.runtime.batch.batch_transient import Flow
+from sojourn.runtime.batch.batch_transient import BatchTransient
 from sojourn.runtime.batch.edge_weights import Rates
 from sojourn.runtime.batch.parameter_values import Values
 from sojourn.runtime.batch.planned_gth import FAINT, total
 from sojourn.runtime.results.estimate import Estimate
 
 _MOST_WORK = 1e6
+"""Operations of elimination for one point, beyond which a batch saves nothing."""
 _MOST_DOUBT = 1e-9
+"""A point with a coarser bound on its relative error is solved alone, which measures it."""
 
 
 class Quantities:
@@ -30,14 +32,14 @@ class Quantities:
         with np.errstate(all="ignore"):
             self._held = kernel.amounts(rates.weights(process.chain, own), laws)[0][:, 0] > 0
         entry, column = kernel.entry[self._held], kernel.column[self._held]
-        self._renewal = BatchLongRun(process, entry, column, _MOST_WORK)
+        self._long_run = BatchLongRun(process, entry, column, _MOST_WORK)
         self._counted: dict[Expr, Booleans] = {}
-        self._flow: Flow | None = None
+        self._transient: BatchTransient | None = None
 
     @property
     def work(self) -> int:
         """Operations for one point, roughly."""
-        return self._renewal.work + self._kernel.work + (self._flow.work if self._flow else 0)
+        return sum(part.work for part in (self._long_run, self._kernel, self._transient) if part)
 
     def estimate(
         self,
@@ -75,11 +77,11 @@ class Quantities:
                     amounts, spread = amounts[self._held], 2 * (size + 1) * doubt
                     sound &= spread < _MOST_DOUBT
                 if quantity.op == "time_to":
-                    value, fine = self._renewal.mean_time(weights, amounts)
+                    value, fine = self._long_run.mean_time(weights, amounts)
                     scale = np.where(np.isinf(value), 0, value)
                 else:
                     if shares is None:
-                        shares, fine = self._renewal.long_run(weights, amounts)
+                        shares, fine = self._long_run.long_run(weights, amounts)
                     value, scale = self._reward(quantity, bound, shares, weights, values)
                 error = scale * spread
                 sound &= fine
@@ -91,8 +93,8 @@ class Quantities:
         chain = self._process.chain
         if self._kernel.work:
             raise Unbatchable
-        self._flow = flow = self._flow or Flow(chain.size, chain.source, chain.target)
-        return flow.after(weights, times, np.array([chain.initial]))
+        self._transient = self._transient or BatchTransient(chain.size, chain.source, chain.target)
+        return self._transient.after(weights, times, np.array([chain.initial]))
 
     def _can_gain(self, quantity: Expr, bound: Expr, values: Values) -> Booleans:
         """Where a timed quantity that comes out as zero may have underflowed."""
@@ -110,7 +112,7 @@ class Quantities:
             if bound not in self._counted:
                 self._counted[bound] = chain.counted(bound)
             edges = np.flatnonzero(self._counted[bound])
-            value = total(held[self._renewal.cause[edges]] * weights[edges])
+            value = total(held[self._long_run.cause[edges]] * weights[edges])
             return value, value
         held = held[: chain.size]
         if quantity.op in FIRST_PASSAGE:

@@ -8,7 +8,7 @@ from sojourn.runtime.batch import Unbatchable
 from sojourn.runtime.batch.planned_gth import Sums
 
 
-class Flow:
+class BatchTransient:
     MOST_STATES = 48
     """Beyond it the products are the cost, and a batch saves nothing on those."""
 

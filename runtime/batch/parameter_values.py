@@ -26,6 +26,7 @@ from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.numerics.arrays import EPSILON, Floats
 
 _MOST_DOUBT = 256 * EPSILON
+"""A larger relative error comes from cancellation, so fractions take over."""
 
 
 class Varying:

@@ -31,7 +31,9 @@ from sojourn.runtime.batch.parameter_values import Values, Varying, parts_of
 from sojourn.runtime.results.estimate import Estimate, combine
 
 _MOST_STATES = 1500
+"""Planning the elimination takes dense tables of states by states."""
 _WORK_OF_A_BATCH = 2e6
+"""Operations: enough to outweigh the calls of NumPy, on arrays that stay small."""
 _ALONE = ("average", "frequency", "time_to")
 _TIMED = ("average", "frequency", "avoids", "reaches")
 

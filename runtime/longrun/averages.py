@@ -1,9 +1,6 @@
 """Time averages from the initial state, for reducible and periodic processes too."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,11 +12,8 @@ from sojourn.compiler.numerics.gth import underflow
 from sojourn.compiler.regeneration.process import Process
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.dsl.wording import listing
-from sojourn.runtime.longrun.embedded import Embedded, with_kernel_error
+from sojourn.runtime.longrun.embedded import Regenerations, with_kernel_error
 from sojourn.runtime.results.estimate import Estimate
-
-if TYPE_CHECKING:
-    from sojourn.runtime.longrun.matrix_free import MatrixFree
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +46,7 @@ def long_run(process: Process) -> Averages:
     return Averages(process, value, error, _notes(chain, classes))
 
 
-def _solve(embedded: Embedded | MatrixFree, state_classes: Integers) -> tuple[Floats, Floats]:
+def _solve(embedded: Regenerations, state_classes: Integers) -> tuple[Floats, Floats]:
     classes, inside = embedded.surviving(state_classes[embedded.entries])
     shares, share_errors = _absorption(embedded, classes, inside)
     weights, errors = (classes >= 0).astype(float), np.zeros(len(classes))
@@ -85,7 +79,7 @@ def _sums(labels: Integers, values: Floats) -> Floats:
 
 
 def _absorption(
-    embedded: Embedded | MatrixFree, classes: Integers, inside: Booleans
+    embedded: Regenerations, classes: Integers, inside: Booleans
 ) -> tuple[Floats, Floats]:
     """The chance of ending in each closed class, and its error."""
     if classes.max() == 0:

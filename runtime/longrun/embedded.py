@@ -1,16 +1,13 @@
 """The chain of regenerations, through which every exact long-run value is found."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.kernel.integrated import IntegratedKernel, kernel_seconds, periods_of
+from sojourn.compiler.kernel.integrated import IntegratedKernel, integrated_kernel, kernel_seconds
 from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
 from sojourn.compiler.numerics.digraphs import closed_classes, reachable
 from sojourn.compiler.numerics.gth import underflow
@@ -18,45 +15,62 @@ from sojourn.compiler.regeneration.process import Process
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.runtime.stationary.choice import stationary
 
-if TYPE_CHECKING:
-    from sojourn.runtime.longrun.matrix_free import MatrixFree
-
 _CLOSE_ENOUGH = 1e-11
-_LEAST_IMPLICIT = 500
+"""A smaller bound on the relative error is not worth the solutions that would sharpen it."""
+_LEAST_MATRIX_FREE = 500
+"""With fewer states the kernel is small, and not worth an estimate of its cost."""
+_NEGLIGIBLE = 1e-200
+"""The change in a value this far below the largest says nothing of the others."""
 
 
-@dataclass(frozen=True, eq=False)
-class Embedded:
-    rates: Any
-    """Sparse, between the entries."""
+class Regenerations(Protocol):
+    """The chain between the entries of a process, with or without its matrix."""
+
     entries: Integers
-    start: int
-    amounts: Any
-    """As in `Periods`; None for a Markov chain, where it would be the identity."""
     size: int
     """The number of states."""
 
-    @classmethod
-    def of(cls, process: Process, periods: IntegratedKernel | None) -> Embedded:
-        chain = process.chain
-        if periods is None:
-            return cls(chain.graph, np.arange(chain.size), chain.initial, None, chain.size)
-        start = int(np.searchsorted(process.entries, chain.initial))
-        return cls(periods.embedded(), process.entries, start, periods.amounts, chain.size)
-
     def spread(self, weights: Floats) -> Floats:
         """From weights of entries to those of states, and then of firings."""
-        return weights if self.amounts is None else np.asarray(weights @ self.amounts)
 
     def onward(self, weights: Floats) -> Floats:
         """From weights of entries to the flows into the next ones."""
+
+    def surviving(self, classes: Integers) -> tuple[Integers, Booleans]:
+        """The closed classes of entries, and the transient entries that are reached."""
+
+    def escapes(self, inside: Booleans) -> Booleans | None:
+        """Those of these entries that are reached; None if underflow has closed the way out."""
+
+    def stationary(self, members: Integers) -> tuple[Floats, Floats]:
+        """The weights in a closed class, and their errors."""
+
+    def restarted(self, inside: Booleans) -> tuple[Floats, Floats]:
+        """Relative numbers of visits before the chain leaves a set, and their errors.
+
+        They are the stationary vector of the chain that goes back to its start instead of leaving,
+        which stays well conditioned however rarely that happens.
+        """
+
+
+class Embedded:
+    """`Regenerations` with a sparse matrix. A Markov chain has no kernel, and is its own."""
+
+    def __init__(self, process: Process, kernel: IntegratedKernel | None = None) -> None:
+        self.size = process.chain.size
+        self.entries: Integers = process.entries if kernel else np.arange(self.size)
+        self.start = int(np.searchsorted(self.entries, process.chain.initial))
+        self.rates = kernel.embedded() if kernel else process.chain.graph
+        self.amounts = kernel.amounts if kernel else None
+
+    def spread(self, weights: Floats) -> Floats:
+        return weights if self.amounts is None else np.asarray(weights @ self.amounts)
+
+    def onward(self, weights: Floats) -> Floats:
         return np.asarray(weights @ self.rates)
 
     def surviving(self, classes: Integers) -> tuple[Integers, Booleans]:
-        """The closed classes of entries, and the transient entries that are reached.
-
-        Entries of the kernel may have underflowed. That is harmless unless it closes a class.
-        """
+        """Entries of the kernel may have underflowed. That is harmless unless it closes a class."""
         if self.amounts is None:
             return classes, classes < 0
         found = closed_classes(self.rates)
@@ -70,29 +84,20 @@ class Embedded:
         return np.where(closed, np.searchsorted(kept, found), -1), reached & ~closed
 
     def escapes(self, inside: Booleans) -> Booleans | None:
-        """Those of these entries that are reached; None if underflow has closed the way out."""
         if self.amounts is None:
             return inside
-        traps, reached = (
-            inside & (closed_classes(self.rates) >= 0),
-            reachable(self.rates, self.start),
-        )
+        traps = inside & (closed_classes(self.rates) >= 0)
+        reached = reachable(self.rates, self.start)
         if traps.any() and not traps[reached].any():
             raise underflow()
         return None if traps.any() else inside & reached
 
     def stationary(self, members: Integers) -> tuple[Floats, Floats]:
-        """Of a closed class."""
         whole = len(members) == len(self.entries)
         start = int(np.abs(members - self.start).argmin())
         return stationary(self.rates if whole else self.rates[members][:, members], start)
 
     def restarted(self, inside: Booleans) -> tuple[Floats, Floats]:
-        """Relative numbers of visits before the chain leaves a set, and their errors.
-
-        They are the stationary vector of the chain that goes back to its start instead of leaving,
-        which stays well conditioned however rarely that happens.
-        """
         states = np.flatnonzero(inside)
         rows = self.rates[states]
         leaving = rows @ (~inside).astype(float)
@@ -105,20 +110,20 @@ class Embedded:
         return visits, error
 
 
-Solve = Callable[["Embedded | MatrixFree"], tuple[Floats, Floats]]
+Solve = Callable[[Regenerations], tuple[Floats, Floats]]
 
 
 def with_kernel_error(process: Process, solve: Solve) -> tuple[Floats, Floats]:
     """Solve with the kernel or without, whichever is quicker, and by the other if that fails."""
     if not process.clocks.regime.any():
-        return solve(Embedded.of(process, None))
-    if process.chain.size < _LEAST_IMPLICIT or (seconds := kernel_seconds(process)) < 1:
+        return solve(Embedded(process))
+    if process.chain.size < _LEAST_MATRIX_FREE or (seconds := kernel_seconds(process)) < 1:
         return _with_kernel(process, solve)
     from sojourn.runtime.longrun.matrix_free import MatrixFree
 
-    implicit = MatrixFree(process)
-    ways = [lambda: _with_kernel(process, solve), lambda: solve(implicit)]
-    if implicit.seconds < 3 * seconds:
+    matrix_free = MatrixFree(process)
+    ways = [lambda: _with_kernel(process, solve), lambda: solve(matrix_free)]
+    if matrix_free.seconds < 3 * seconds:
         ways.reverse()
     with suppress(SolveError):
         return ways[0]()
@@ -127,22 +132,22 @@ def with_kernel_error(process: Process, solve: Solve) -> tuple[Floats, Floats]:
 
 def _with_kernel(process: Process, solve: Solve) -> tuple[Floats, Floats]:
     """Solve, and add to the error what the error of the kernel's integrals may cause."""
-    periods = periods_of(process)
-    value, error = solve(Embedded.of(process, periods))
+    kernel = integrated_kernel(process)
+    value, error = solve(Embedded(process, kernel))
     if not np.isfinite(value).all():
         return value, error
     # A relative change of d in the rates of n states moves a stationary vector by at most 2nd
     # (O'Cinneide). Where that bound is too coarse, the effect is measured.
-    relative = periods.errors / periods.amounts.data
+    relative = kernel.errors / kernel.amounts.data
     bound = 2 * (len(process.entries) + 1) * float(relative.max(initial=0))
     if bound < _CLOSE_ENOUGH:
         return value, error + bound * value
     typical = float(np.median(relative[:: 1 + len(relative) // 10**5]))
     seeds = (1, 2, 3) if len(relative) < 10**6 else (1,)
     del relative
-    trials = [solve(Embedded.of(process, periods.shaken(seed)))[0] for seed in seeds]
+    trials = [solve(Embedded(process, kernel.shaken(seed)))[0] for seed in seeds]
     moved = np.asarray(np.abs(np.array(trials) - value).max(axis=0), dtype=float)
     if len(seeds) == 1:
         # One trial may leave a value in place by chance, so each is given the worst change.
-        moved += value * (moved / (value + 1e-200 * value.max())).max()
+        moved += value * (moved / (value + _NEGLIGIBLE * value.max())).max()
     return value, error + 3 * moved + 4 * typical * value

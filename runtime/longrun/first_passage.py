@@ -1,20 +1,18 @@
 """The mean time until a process is stopped."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from sojourn.compiler.numerics.arrays import Booleans, Floats
 from sojourn.compiler.numerics.digraphs import all_lead_to, closed_classes
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.longrun.averages import describe_classes
-from sojourn.runtime.longrun.embedded import Embedded, with_kernel_error
+from sojourn.runtime.longrun.embedded import Regenerations, with_kernel_error
 from sojourn.runtime.results.estimate import Estimate
 
-if TYPE_CHECKING:
-    from sojourn.runtime.longrun.matrix_free import MatrixFree
+_LEAST_FLOW = 1e-305
+"""A smaller flow into the stop has lost digits, or the mean time would overflow."""
+_FAINT_ERROR = 1e-250
+"""So small an error comes from underflow; a flow below it is lost."""
 
 
 def mean_time(process: Process) -> Estimate:
@@ -33,7 +31,7 @@ def mean_time(process: Process) -> Estimate:
     return Estimate(float(value[0]), float(error[0]))
 
 
-def _solve(embedded: Embedded | MatrixFree, stopped: Booleans) -> tuple[Floats, Floats]:
+def _solve(embedded: Regenerations, stopped: Booleans) -> tuple[Floats, Floats]:
     ended = stopped[embedded.entries]
     beyond = np.full(1, np.inf), np.full(1, np.inf)
     if (inside := embedded.escapes(~ended)) is None:
@@ -42,7 +40,7 @@ def _solve(embedded: Embedded | MatrixFree, stopped: Booleans) -> tuple[Floats, 
         (embedded.spread(visits)[: embedded.size].sum(), embedded.onward(visits)[ended].sum())
         for visits in embedded.restarted(inside)
     )
-    if flow < 1e-305 * max(time, 1) or (flow < flow_error < 1e-250):
+    if flow < _LEAST_FLOW * max(time, 1) or (flow < flow_error < _FAINT_ERROR):
         return beyond
     error = (time_error + time * (flow_error / flow)) / flow
     return np.array([time / flow]), np.array([error])

@@ -3,20 +3,17 @@
 Iteration needs only the kernel's product with a vector, and that is one pass of uniformisation.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from sojourn.compiler.kernel.by_uniformisation import weights, weights_seconds
-from sojourn.compiler.kernel.integrated import endings, regime_chains
+from sojourn.compiler.kernel.integrated import columns_of, endings, regime_chains
 from sojourn.compiler.kernel.race import horizon
 from sojourn.compiler.kernel.subordinated import MOST_SECONDS, kernel_too_large
 from sojourn.compiler.numerics.arrays import (
     EPSILON,
-    NEAR_UNDERFLOW,
     UNDERFLOW,
     Booleans,
     Floats,
@@ -38,13 +35,7 @@ _STAY = 0.1
 class _Regime:
     def __init__(self, process: Process, regime: int, states: Integers, rates: Any, leak: Floats):
         self.states, self._laws = states, process.laws(regime)
-        self.columns = np.stack(
-            [states]
-            + [
-                process.chain.size + process.first_firing[states] + c
-                for c in range(len(self._laws))
-            ]
-        )
+        self.columns = columns_of(process, states, len(self._laws))
         self._chain = Uniformised.of(rates, leak)
         self._step = sparse.csr_array(self._chain.step.T)
         self._weights = self._errors = np.zeros((0, 0))
@@ -79,7 +70,7 @@ class _Regime:
 
 
 class MatrixFree:
-    """Stands in for `Embedded`."""
+    """`Regenerations` without a matrix."""
 
     def __init__(self, process: Process) -> None:
         chain = process.chain
@@ -145,11 +136,8 @@ class MatrixFree:
             self._lengthen(max(1e-25 * least, UNDERFLOW))
         weights = np.zeros(len(self.entries))
         weights[members] = flows / speed
-        amounts = self.spread(weights)
-        doubt = float(
-            (self.spread(weights, "errors") / (amounts + NEAR_UNDERFLOW * amounts.max())).max()
-        )
-        doubt += self._level / max(least, 1e-284)
+        doubt = relative(self.spread(weights), self.spread(weights, "errors"))
+        doubt += self._level / max(least, UNDERFLOW / EPSILON)
         # The bound is in proportion to the imbalance, to which the error of the series adds.
         errors = errors * (1 + doubt / (EPSILON * equations.rounding)) + doubt * flows
         if not relative(flows, errors) < TOLERABLE:

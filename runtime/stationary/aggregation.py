@@ -18,10 +18,15 @@ from sojourn.compiler.progress import Advance, task
 from sojourn.runtime.stationary.gauss_seidel import FLOOR, SCALE, GaussSeidel
 
 _COARSEST = 128
+"""Basins up to which elimination is cheaper than another level."""
 _MEMORY = 10
+"""The cycles that Anderson's acceleration draws on; each costs two vectors."""
 _SETTLED = 3e-14
-_PATIENCE = 40
-_MOST_CYCLES = 600
+"""A relative change that the rounding of one cycle may cause by itself."""
+_PATIENCE, _MOST_CYCLES = 40, 600
+"""Cycles without progress, and in all, after which another method is the better hope."""
+_CLEAR = 1e-270 * SCALE
+"""Larger flows owe nothing to the floor, so their gap speaks for all."""
 
 
 def by_aggregation(jumps: Any, sweeps: GaussSeidel, start: int) -> tuple[Floats, Floats] | None:
@@ -46,7 +51,7 @@ def by_aggregation(jumps: Any, sweeps: GaussSeidel, start: int) -> tuple[Floats,
     if second is None:
         return None
     gap = np.abs(second - first)
-    worst = float((gap / first).max(where=first > 1e-270 * SCALE, initial=0))
+    worst = float((gap / first).max(where=first > _CLEAR, initial=0))
     return first, 10 * (gap + (worst + _SETTLED) * first) + FLOOR
 
 
@@ -98,7 +103,7 @@ def _basins(jumps: Any) -> Integers:
 def _settle(level: _Level, flows: Floats, floor: float, advance: Advance) -> Floats | None:
     """Cycles, with Anderson's acceleration on the logarithms once they are close."""
     known: list[Integers] = []
-    mixer = _Mixer(len(flows))
+    mixer = _Anderson(len(flows))
     best, least, idle = flows, np.inf, 0.0
     flows = level.cycle(flows, floor, known)
     for _ in range(_MOST_CYCLES):
@@ -117,11 +122,11 @@ def _settle(level: _Level, flows: Floats, floor: float, advance: Advance) -> Flo
         if size < 0.3:
             flows = result * np.exp(mixer.beyond(change))
         else:
-            flows, known, mixer = result, [], _Mixer(len(flows))
+            flows, known, mixer = result, [], _Anderson(len(flows))
     return best if least < 1e-10 else None
 
 
-class _Mixer:
+class _Anderson:
     """Anderson's acceleration of x ← x + f(x)."""
 
     def __init__(self, size: int) -> None:

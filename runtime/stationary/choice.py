@@ -11,11 +11,15 @@ from sojourn.compiler.numerics.gth import eliminate, underflow
 from sojourn.dsl.diagnostics import SolveError
 
 _SMALL = 400
+"""States up to which dense elimination is quicker than setting up any other method."""
 _NARROW = 300
 """States at one distance from the start, on average, up to which elimination is tried first."""
 _STIFF = 1e-6
+"""A jump with a smaller chance may all but split the chain."""
 _GOOD = 1e-9
+"""A relative error that ends the search for a better method."""
 TOLERABLE = 1e-6
+"""A result with a larger relative error is refused."""
 
 
 def stationary(rates: Any, start: int = 0) -> tuple[Floats, Floats]:

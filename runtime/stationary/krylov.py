@@ -15,16 +15,19 @@ from sojourn.compiler.progress import task
 from sojourn.runtime.stationary.gauss_seidel import FLOOR, SCALE
 
 _BATCH = 8
+"""Sweeps between two looks at the imbalance, each of which costs about one."""
 _SPREADING = 1.15
 """Growth in a batch that shows a flow to be still far too small for a linear correction."""
-_MOST_SWEEPS = 6000
-_MOST_CYCLES = 30
+_MOST_SWEEPS, _MOST_CYCLES = 6000, 30
+"""An iteration that needs more has stalled, and another method takes over."""
 _NEGLIGIBLE = FLOOR / EPSILON
+"""In a smaller flow, the floor shows in the digits."""
 _TIGHT = 5e-10
+"""A coarser relative bound is worth the solution that sharpens it."""
 
 
 class Equations(Protocol):
-    """z = z P, with a preconditioner in two factors. `Sweeps` describes the members."""
+    """z = z P, with a preconditioner in two factors. `GaussSeidel` describes the members."""
 
     size: int
     rounding: Any

@@ -1,7 +1,7 @@
 """Subtraction-free elimination of a sparse chain.
 
 States with few neighbours go first, many at a time. The rest go in dense *fronts*, in the order
-that `dissection` finds. Rows start with a sum of 1, so the unknowns are flows through states.
+that `dissect` finds. Rows start with a sum of 1, so the unknowns are flows through states.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler.numerics.arrays import LEAST_FLOAT, NEAR_UNDERFLOW, Booleans, Floats, Integers
-from sojourn.compiler.numerics.csr import without_diagonal
-from sojourn.compiler.numerics.gth import eliminate, fundamental, underflow
+from sojourn.compiler.numerics.csr import in_degrees, rows_of, without_diagonal
+from sojourn.compiler.numerics.gth import FAINTEST_EXIT, eliminate, fundamental, underflow
 from sojourn.compiler.progress import Advance, task
 from sojourn.runtime.stationary.nested_dissection import Budget, dissect
 
@@ -21,6 +21,7 @@ _DEEP = 1e30
 _LOST = 1e-306
 """What underflow may have taken from a flow, as a share of the largest."""
 _MOST_FILL = 36
+"""Ways in times ways out; a state with more is better taken in a dense front."""
 
 
 @dataclass(frozen=True)
@@ -57,14 +58,13 @@ def by_elimination(jumps: Any, budget: Budget) -> tuple[Floats, Floats] | None:
 def _sparse_states(jumps: Any, random: np.random.Generator) -> Booleans | None:
     """States that cause little fill, no two of them neighbours; None if they are too few."""
     size = jumps.shape[0]
-    leaving = np.diff(jumps.indptr)
-    fill = leaving * np.bincount(jumps.indices, minlength=size)
+    fill = np.diff(jumps.indptr) * in_degrees(jumps)
     chosen = (fill <= _MOST_FILL) & (jumps @ np.ones(size) > 1 / _DEEP)
     if chosen.sum() < size / 8:
         return None
     rank = (np.log2(fill + 1) + 2 * random.random(size)).astype(np.float32)
     rank[~chosen] = np.inf
-    source = np.repeat(np.arange(size, dtype=np.int32), leaving)
+    source = rows_of(jumps)
     chosen[np.where(rank[source] < rank[jumps.indices], jumps.indices, source)] = False
     return chosen if size / 16 < chosen.sum() < size else None
 
@@ -123,9 +123,8 @@ def _pivots(rates: Floats, held: Integers, count: int) -> tuple[int, Floats]:
     The bottom of a deep well is moved behind them: flows found from its rim would overflow.
     """
     for delays_left in range(16, -1, -1):
-        visits = fundamental(
-            rates[:count, :count], rates[:count, count:].sum(axis=1) + NEAR_UNDERFLOW
-        )
+        leak = rates[:count, count:].sum(axis=1) + NEAR_UNDERFLOW
+        visits = fundamental(rates[:count, :count], leak)
         most = visits.diagonal().max(initial=0)
         if most < (_DEEP if delays_left else 1e250):
             return count, visits
@@ -141,7 +140,7 @@ def _substitute(
 ) -> tuple[Floats, Floats]:
     np.fill_diagonal(rates, 0)
     out = rates.sum(axis=1)
-    if (out < 1e-290).sum() > 1:
+    if (out < FAINTEST_EXIT).sum() > 1:
         raise underflow()
     # The heaviest state needs no way out, but `eliminate` wants one.
     rates[out == 0, out.argmax()] = LEAST_FLOAT

@@ -7,12 +7,15 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler.numerics.arrays import Booleans, Integers
-from sojourn.compiler.numerics.csr import rows_of
+from sojourn.compiler.numerics.csr import in_degrees, rows_of
 from sojourn.compiler.numerics.digraphs import components
 
 _LEAF = 96
+"""States in a front that is not cut further: smaller ones cost more in calls than they save."""
 _NARROW_BAND = 400
+"""A band up to this width is eliminated in less time than a dissection would save."""
 _MOST_HUBS = 128
+"""Each one widens every front."""
 
 
 @dataclass
@@ -47,7 +50,7 @@ def dissect(jumps: Any, budget: Budget) -> Integers | None:
 
 def _hubs(jumps: Any) -> Booleans:
     """The states to keep for the end: at least one, and those that are next to very many."""
-    degree = np.diff(jumps.indptr) + np.bincount(jumps.indices, minlength=jumps.shape[0])
+    degree = np.diff(jumps.indptr) + in_degrees(jumps)
     least = np.sort(degree)[-_MOST_HUBS:][0]
     hubs = degree > max(4 * degree.mean(), least)
     hubs[degree.argmax()] = True

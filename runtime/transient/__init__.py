@@ -22,11 +22,8 @@ def over_time(process: Process, quantities: Sequence[Expr], times: Floats) -> li
     value, error = solver(problem)
     low, high = problem.bounds()
     value = np.clip(value, low, high)
-    estimates = []
-    for column in range(len(quantities)):
-        sudden = np.isinf(value[:, column]).any()
-        note = "is infinite where events crowd at one instant; total(...) counts them" * bool(
-            sudden
-        )
-        estimates.append(Estimate(value[place, column], error[place, column], note))
-    return estimates
+    crowded = "is infinite where events crowd at one instant; total(...) counts them"
+    return [
+        Estimate(values[place], errors[place], crowded if np.isinf(values).any() else "")
+        for values, errors in zip(value.T, error.T, strict=True)
+    ]

@@ -6,7 +6,6 @@ from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, UNDERFLOW, Floats
 from sojourn.compiler.numerics.csr import without_diagonal
 from sojourn.compiler.numerics.expm import Propagator
 from sojourn.runtime.transient.problem import TransientProblem
-from sojourn.runtime.transient.uniformisation import uniformise
 
 _MOST_DENSE = 3000
 """States; beyond it, each of the many squarings takes seconds."""
@@ -20,6 +19,8 @@ def solve_markov(problem: TransientProblem) -> tuple[Floats, Floats]:
     squaring = size**2 * (size + 4 * len(times)) * (np.log2(steps) + 10)
     stepping = 40 * steps * (step.nnz + 5000) + 2e6 * len(times)
     if size > _MOST_DENSE or (size > 100 and stepping < squaring):
+        from sojourn.runtime.transient.uniformisation import uniformise
+
         return uniformise(problem, step.T.tocsr(), speed)
     return _by_squaring(problem, propagate)
 

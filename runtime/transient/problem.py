@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.kinds import FIRST_PASSAGE
 from sojourn.compiler.kernel.integrated import rewards
 from sojourn.compiler.numerics.arrays import Booleans, Floats
 from sojourn.compiler.regeneration.process import Process
@@ -38,7 +39,7 @@ class TransientProblem:
     @classmethod
     def of(cls, process: Process, quantities: Sequence[Expr], times: Floats) -> TransientProblem:
         def column(quantity: Expr) -> Floats:
-            if quantity.op in ("avoids", "reaches"):
+            if quantity.op in FIRST_PASSAGE:
                 holds = process.stopped == (quantity.op == "reaches")
                 return np.pad(holds.astype(float), (0, int(process.first_firing[-1])))
             return rewards(process, quantity)

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import gammainc
 
 from sojourn.compiler import progress
 from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
@@ -18,10 +19,13 @@ from sojourn.runtime.longrun.first_passage import mean_time
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 
 _TAIL = 1e-11
+"""What the steps that are left out may add, against the value: below the digits that are shown."""
 _SETTLED = 2e-10
+"""The relative gap to the long run that counts as none; the rounding of many steps stays below."""
 _FIRST_LOOK = 2048
+"""Steps before the first comparison with the long run, which costs a solution of its own."""
 _MOST_WORK = 2e11
-"""Steps times transitions."""
+"""Steps times transitions: some minutes."""
 
 Later = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 """From the values and totals at a time, and delays, to the values and totals after them."""
@@ -77,8 +81,6 @@ class _Walk:
         self, times: Floats, advance: progress.Advance
     ) -> tuple[Floats, Floats, Floats, Floats]:
         """Values, totals, and the errors of both."""
-        from scipy.special import gammainc
-
         means, largest = self._speed * times[:, None], np.abs(self._rewards).max(axis=1)
         count = reach(float(means[-1, 0]), 6)
         while True:
@@ -90,6 +92,7 @@ class _Walk:
             # A value that is still zero may lie farther than the steps have gone.
             allowed = np.where(size > 0, np.maximum(_TAIL * size, UNDERFLOW), np.nan)
             start = count = len(self._gains)
+            # Past a million steps SciPy's tail is some percent low, far less than `rounding`.
             while (gammainc(count, means) * largest > allowed).any():
                 count += 1 + count // 50
             tail = gammainc(start, means) * largest
@@ -161,8 +164,6 @@ class _Walk:
         )
 
         def later(value: Floats, total: Floats, delays: Floats) -> tuple[Floats, Floats]:
-            from scipy.special import gammainc
-
             x = rate * delays
             # The mean of 1 - exp(-y) over (0, x), written so that nothing cancels for small x.
             lost = -np.expm1(-x) * delays - gammainc(2, x) / rate

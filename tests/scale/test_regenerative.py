@@ -40,9 +40,9 @@ def without_kernel(monkeypatch):
     def refuse(process):
         raise SolveError("no kernel")
 
-    monkeypatch.setattr(embedded, "_LEAST_IMPLICIT", 0)
+    monkeypatch.setattr(embedded, "_LEAST_MATRIX_FREE", 0)
     monkeypatch.setattr(embedded, "kernel_seconds", lambda process: np.inf)
-    monkeypatch.setattr(embedded, "periods_of", refuse)
+    monkeypatch.setattr(embedded, "integrated_kernel", refuse)
 
 
 def beyond(load, k):

@@ -7,6 +7,7 @@ import numpy as np
 from sojourn.compiler.numerics.arrays import Floats
 
 _SMALL = 12
+"""Entries up to which one product with the inverse is quicker than the loops."""
 
 
 def block_solver(steps: Floats, excess: Floats) -> Callable[[Floats], Floats]:

@@ -14,9 +14,9 @@ class Response:
         self._shape, self._summed = (kernel.size, kernel.quantities), summed
         known = kernel.delays < tables.gain.edges[-1]
         self._delays = kernel.delays[known]
-        self._counts, legacies = np.split(kernel.atoms[known, :, kernel.width :], 2, axis=2)
+        self._counts, lasting = np.split(kernel.atoms[known, :, kernel.width :], 2, axis=2)
         flat = (len(self._delays), kernel.size * kernel.quantities)
-        rate, left = tables.legacy.integral(self._delays, legacies.reshape(flat))
+        rate, left = tables.lasting.integral(self._delays, lasting.reshape(flat))
         rate.coefficients[:, :ORDER] += tables.gain.coefficients
         total, gained = rate.integral(self._delays, self._counts.reshape(flat))
         padded = np.pad(rate.coefficients, ((0, 0), (0, 1), (0, 0)))

@@ -88,15 +88,17 @@ class Marcher:
         mirrored = panel * (-1.0) ** np.arange(self._order)[:, None]
         arrived = (mirrored * self._for_width(float(f"{width:.14g}")).decay).sum(axis=0)
         with np.errstate(over="ignore"):
-            self._held = (
-                self._held * np.exp(-self._kernel.leak * width) + arrived
-            ) * self._kernel.memoryless
+            kept = self._held * np.exp(-self._kernel.leak * width)
+        self._held = (kept + arrived) * self._kernel.memoryless
         self._hold_arrivals()
 
     def _hold_arrivals(self) -> None:
+        self._held += self._epochs.masses[self._recent(0)].sum(axis=0) * self._kernel.memoryless
+
+    def _recent(self, age: float) -> slice:
+        """The epochs up to now that are no older than this."""
         times = self._epochs.times
-        here = slice(np.searchsorted(times, self.now), np.searchsorted(times, self.now, "right"))
-        self._held += self._epochs.masses[here].sum(axis=0) * self._kernel.memoryless
+        return slice(times.searchsorted(self.now - age), times.searchsorted(self.now, "right"))
 
     def _prepare(self, width: float) -> _Width:
         kernel, order, zero = self._kernel, self._order, np.zeros(1)
@@ -104,22 +106,15 @@ class Marcher:
         moments = (nodes.weighted @ basis(nodes.offset / width, 2 * order))[..., None]
         smooth = self._ending.integrate(nodes, moments).reshape(-1, kernel.size, kernel.width)
         near = kernel.delays < width
-        sudden = np.tensordot(
-            basis(kernel.delays[near] / width, 2 * order),
-            kernel.atoms[near, :, : kernel.width],
-            (0, 0),
-        )
+        at_delays = basis(kernel.delays[near] / width, 2 * order)
+        sudden = np.tensordot(at_delays, kernel.atoms[near, :, : kernel.width], (0, 0))
         delay, remain = self_overlap(order)
         blocks = np.tensordot(smooth + sudden, delay, (0, 0))
         excess = np.tensordot(smooth[:, :, 0], remain, (0, 0)) / width + blocks[:, 1]
         steps = np.zeros((kernel.size, kernel.size, order, order))
         np.add.at(steps, (kernel.targets, np.arange(kernel.size)[:, None]), blocks[:, 2:])
-        self.work += (
-            3e6
-            + 2e5 * kernel.size
-            + (kernel.size * order) ** 3 / 5
-            + 20 * self._ending.coefficients.size
-        )
+        elimination = 2e5 * kernel.size + (kernel.size * order) ** 3 / 5
+        self.work += 3e6 + elimination + 20 * self._ending.coefficients.size
         return _Width(block_solver(steps, excess), smooth[:order, :, 0], smooth[:order, :, 2:])
 
     def _onward_from(self, nodes: Nodes, moments: Floats) -> Floats:
@@ -128,14 +123,11 @@ class Marcher:
         return self._onward.integrate(nodes, moments)
 
     def _from_atoms(self, width: float) -> Floats | float:
-        times, reach = self._epochs.times, self._onward.edges[-1]
-        recent = slice(
-            np.searchsorted(times, self.now - reach), np.searchsorted(times, self.now, "right")
-        )
+        recent = self._recent(self._onward.edges[-1])
         masses = self._epochs.masses[recent][:, self._timed]
         if not (self._has_density and masses.any()):
             return 0.0
-        ages = self.now - times[recent]
+        ages = self.now - self._epochs.times[recent]
         nodes = self._onward.nodes(ages, 0 * ages, 0 * ages + width, self._nodes)
         moments = nodes.weighted @ basis(nodes.offset / width, self._order)
         return self._onward_from(nodes, moments[..., None] * masses[nodes.owner, None, None])
@@ -144,9 +136,8 @@ class Marcher:
         if not (self._has_density and self._count):
             return 0.0
         edges = self._edges[: self._count + 1]
-        old = np.arange(
-            max(np.searchsorted(edges, self.now - self._onward.edges[-1]) - 1, 0), self._count
-        )
+        oldest = max(np.searchsorted(edges, self.now - self._onward.edges[-1]) - 1, 0)
+        old = np.arange(oldest, self._count)
         gap, widths = self.now - edges[old + 1], edges[old + 1] - edges[old]
         cuts, order = stretches(width, widths), self._order
         low, high = cuts[:, :3].ravel(), cuts[:, 1:].ravel()
@@ -154,12 +145,9 @@ class Marcher:
         if not len(nodes.owner):
             return 0.0
         used, own = np.unique(nodes.owner // 3, return_inverse=True)
-        pairs = zip(
-            (widths[used] / width).tolist(), self._panels[old[used]][:, :, self._timed], strict=True
-        )
-        maps = np.array(
-            [pair_overlap(order, float(f"{ratio:.13g}")) @ panel for ratio, panel in pairs]
-        )
+        ratios = (float(f"{ratio:.13g}") for ratio in widths[used] / width)
+        pairs = zip(ratios, self._panels[old[used]][:, :, self._timed], strict=True)
+        maps = np.array([pair_overlap(order, ratio) @ panel for ratio, panel in pairs])
         whole = cuts[nodes.owner // 3]
         # The length is applied apart, so that it keeps its digits where it is tiny.
         length = np.minimum(np.minimum(nodes.offset, whole[:, 3:] - nodes.offset), whole[:, 1:2])

@@ -10,36 +10,30 @@ from fractions import Fraction
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
+from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats, Integers
 from sojourn.runtime.transient.renewal.epochs import as_fraction, common_unit
 from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
 
 _MOST_STATES = 1200
+"""The chain is dense, and a matrix is kept for each doubling of the time."""
 
 
 class Lattice:
     """State (i, k) is an arrival at entry i that is due in k units. The last state is a sink."""
 
     def __init__(
-        self, kernel: LocalKernel, ended: Floats, unit: Fraction, steps: list[int]
+        self, kernel: LocalKernel, ended: Floats, unit: Fraction, steps: list[int], due: Integers
     ) -> None:
-        """`ended` is the chance that each entry's period ends for good."""
-        self._unit, self._visits, size = unit, kernel.visits, kernel.size
+        """`ended` is the chance that each entry's period ends for good; `due` counts its states."""
+        self._unit, self._visits = unit, kernel.visits
         self._window = math.ceil(as_fraction(kernel.longest()) / unit)
-        onward = [
-            (step, self._visits @ kernel.square(atom))
-            for step, atom in zip(steps, kernel.atoms, strict=True)
-            if step
-        ]
-        due = np.max(
-            [np.ones(size, dtype=int), *(step * m.any(axis=0) for step, m in onward)], axis=0
-        )
         self._first = np.cumsum(due) - due
         matrix = np.eye(due.sum() + 1, k=-1)
         matrix[self._first] = matrix[-1] = 0
         matrix[self._first, -1], matrix[-1, -1] = self._visits @ ended, 1
-        for step, moves in onward:
-            rows, columns = np.nonzero(moves)
+        for step, atom in zip(steps, kernel.atoms, strict=True):
+            moves = self._visits @ kernel.square(atom)
+            rows, columns = np.nonzero(moves * (step > 0))
             matrix[self._first[rows], self._first[columns] + step - 1] += moves[rows, columns]
         self._start = np.eye(1, len(matrix), self._first[kernel.start])[0]
         arrivals = np.eye(len(matrix))[:, self._first]
@@ -65,7 +59,7 @@ class Lattice:
         ]
         if max(sum(due), kernel.longest() / unit) > _MOST_STATES:
             return None
-        return cls(kernel, ended, unit, steps)
+        return cls(kernel, ended, unit, steps, np.maximum(due, 1))
 
     def atoms(self, time: float) -> tuple[Floats, Floats]:
         """Ages and masses. What a period gives is linear in its age once it is over, so the

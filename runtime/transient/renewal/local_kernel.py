@@ -11,9 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from sojourn.compiler.kernel.integrated import causes, regime_chains
+from sojourn.compiler.kernel.integrated import columns_of, endings, regime_chains
 from sojourn.compiler.kernel.race import atoms, densities, first_time, head, horizon
 from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import (
@@ -30,7 +29,11 @@ from sojourn.compiler.numerics.expm import Propagator, with_sink
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 from sojourn.runtime.transient.renewal.piecewise import Piecewise, tabulate
 
-MOST_STATES = 250
+_MOST_STATES = 250
+"""Each width of panel needs a dense elimination, with a dozen unknowns for every entry."""
+
+Occupancy = Callable[[Floats], Floats]
+"""From n ages to (n, rows, states) probabilities, had no clock ended."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,7 @@ class _Part:
 
     laws: list[Law]
     rows: Integers
-    occupancy: Callable[[Floats], Floats]
-    """From n ages to (n, rows, states) probabilities, had no clock ended."""
+    occupancy: Occupancy
     effects: Floats
     """(clocks + 1, rows, states, columns): of a unit of time in a state, then of each clock."""
 
@@ -62,8 +64,8 @@ class Tables:
     """Columns: that the period still runs; that it ends for good; that it leads to each target."""
     gain: Piecewise
     """Columns: the rate of each quantity."""
-    legacy: Piecewise
-    """Columns: the lasting rate of each quantity that the period's end for good brings."""
+    lasting: Piecewise
+    """Columns: the rate of each quantity that stays once the period has ended for good."""
     defect: float
     """The most probability that the tables of one entry miss."""
 
@@ -74,7 +76,7 @@ class LocalKernel:
         self._problem = problem
         live = np.isin(np.arange(chain.size), chain.source)
         self.entries = process.entries[live[process.entries]]
-        if len(self.entries) > MOST_STATES:
+        if len(self.entries) > _MOST_STATES:
             raise _too_large(len(self.entries))
         self.size, self.quantities = len(self.entries), problem.rewards.shape[1]
         self.start = int(np.searchsorted(self.entries, chain.initial))
@@ -99,22 +101,14 @@ class LocalKernel:
         return [law for part in self._parts for law in part.laws]
 
     def _build(self, live: Booleans) -> list[_Part]:
-        process, chain, rewards = (
-            self._problem.process,
-            self._problem.process.chain,
-            self._problem.rewards,
-        )
-        ending = ~process.clocks.carries
-        ends = (causes(process)[ending], chain.target[ending])
-        leads = sparse.csr_array((chain.weight[ending], ends), (len(rewards), chain.size))
-        final = leads @ (
-            (~live)[:, None] * np.column_stack([np.ones(chain.size), rewards[: chain.size]])
-        )
-        onward = leads[:, self.entries]
-        found = []
-        for laws, rows, states, occupancy in self._pieces():
-            firings = chain.size + process.first_firing[states] + np.arange(len(laws))[:, None]
-            found.append((laws, rows, np.vstack([states, firings]), occupancy))
+        process, rewards = self._problem.process, self._problem.rewards
+        leads, goes_on = endings(process), live[process.entries]
+        held = np.column_stack([np.ones(len(goes_on)), rewards[process.entries]])
+        final, onward = leads @ (~goes_on[:, None] * held), leads[:, np.flatnonzero(goes_on)]
+        found = [
+            (laws, rows, columns_of(process, states, len(laws)), occupancy)
+            for laws, rows, states, occupancy in self._pieces()
+        ]
         reached = [np.unique(onward[cause.ravel()].indices) for _, _, cause, _ in found]
         self.targets = np.zeros((self.size, max([1, *map(len, reached)])), dtype=np.intp)
         """The entries that each entry may lead to; padded with any."""
@@ -122,30 +116,21 @@ class LocalKernel:
         for (laws, rows, cause, occupancy), targets in zip(found, reached, strict=True):
             self.targets[rows, : len(targets)] = targets
             flat = cause.ravel()
-            steps = np.pad(
-                onward[flat][:, targets].toarray(),
-                ((0, 0), (0, self.targets.shape[1] - len(targets))),
-            )
-            columns = np.column_stack(
-                [flat < chain.size, final[flat, 0], steps, rewards[flat], final[flat, 1:]]
-            )
-            parts.append(
-                _Part(laws, rows, occupancy, columns.reshape(len(cause), 1, cause.shape[1], -1))
-            )
+            steps = np.zeros((len(flat), self.targets.shape[1]))
+            steps[:, : len(targets)] = onward[flat][:, targets].toarray()
+            running = flat < process.chain.size
+            columns = [running, final[flat, 0], steps, rewards[flat], final[flat, 1:]]
+            effects = np.column_stack(columns).reshape(len(cause), 1, cause.shape[1], -1)
+            parts.append(_Part(laws, rows, occupancy, effects))
         return parts
 
-    def _pieces(self) -> Iterator[tuple[list[Law], Integers, Integers, Callable[[Floats], Floats]]]:
+    def _pieces(self) -> Iterator[tuple[list[Law], Integers, Integers, Occupancy]]:
         process = self._problem.process
-        for row in np.flatnonzero(self.memoryless):
-            yield (
-                [],
-                np.array([row]),
-                self.entries[[row]],
-                _occupancy(None, self.leak[[row]], np.zeros(1, dtype=int)),
-            )
+        for rows in np.flatnonzero(self.memoryless)[:, None]:
+            yield [], rows, self.entries[rows], _staying(self.leak[rows[0]])
         for regime, states, rates, leak in regime_chains(process):
             for members in groups(components(rates, "weak")):
-                if len(members) > MOST_STATES:
+                if len(members) > _MOST_STATES:
                     raise _too_large(len(members))
                 first = np.flatnonzero(np.isin(states[members], self.entries))
                 rows = np.searchsorted(self.entries, states[members[first]])
@@ -195,18 +180,15 @@ class LocalKernel:
 
     def longest(self) -> float:
         """The age that no period passes; infinite if there is none."""
-        ends = [
-            min([np.inf, *(law.support[1] for law in part.laws if law.bounded)])
-            for part in self._parts
-        ]
-        return float(max(ends))
+        ends = ([law.support[1] for law in part.laws if law.bounded] for part in self._parts)
+        return float(max(min(own, default=np.inf) for own in ends))
 
     def rounding(self, times: Floats, ages: Floats) -> Floats:
         """The relative error that rounding these times can cause on the flank of a narrow law, when
         the last break lies `ages` before them."""
         steepest = np.zeros(len(times))
         for law in {law for law in self._laws() if not law.corners}:
-            t = np.clip(law.landmarks, NEAR_UNDERFLOW, 1e280)
+            t = np.clip(law.landmarks, NEAR_UNDERFLOW, 1 / NEAR_UNDERFLOW)
             peaks = t * law.density(t) / np.maximum(ages[:, None], t)
             steepest = np.maximum(steepest, peaks.max(axis=1, initial=0))
         # Far out on the flank, the logarithm of a density is some tens of times as steep as that.
@@ -251,30 +233,30 @@ class LocalKernel:
             table.coefficients[0] = 0
             table.coefficients[0, 0] = self.densities(table.edges[1:2] / 2, table.edges[1]).ravel()
         column = np.arange(floors.size).reshape(floors.shape)
-        ending, gain, legacy = (
-            table.columns(part.ravel())
-            for part in np.split(column, [self.width, self.width + self.quantities], axis=1)
-        )
+        kinds = np.split(column, [self.gains.start, self.gains.stop], axis=1)
+        ending, gain, lasting = (table.columns(kind.ravel()) for kind in kinds)
         # What is lost beside a pole after the time asked does no harm.
         end = min([last, *(corner for corner in self.corners if corner >= asked)])
         widths = np.diff(np.minimum(ending.edges, end))
         ended = (widths @ ending.coefficients[:, 0]).reshape(self.size, -1)
         ended += self.atoms[self.delays <= end, :, : self.width].sum(axis=0)
         whole = ended[:, 1:].sum(axis=1) + self.densities(np.array([end]))[0, :, 0]
-        return Tables(ending, gain, legacy, float(np.abs(whole - 1).max()))
+        return Tables(ending, gain, lasting, float(np.abs(whole - 1).max()))
 
 
-def _occupancy(rates: Any, leak: Floats, first: Integers) -> Callable[[Floats], Floats]:
+def _staying(leak: float) -> Occupancy:
+    return lambda ages: np.exp(-np.minimum(ages, 1e4 / max(leak, UNDERFLOW)) * leak)[:, None, None]
+
+
+def _occupancy(rates: Any, leak: Floats, first: Integers) -> Occupancy:
     if len(leak) == 1:
-        return lambda ages: np.exp(-np.minimum(ages, 1e4 / max(leak[0], UNDERFLOW)) * leak[0])[
-            :, None, None
-        ]
+        return _staying(leak[0])
     propagate = Propagator(with_sink(rates.toarray(), leak))
     return lambda ages: propagate(ages, first)[0, :, :, :-1]
 
 
 def _too_large(count: int) -> OutOfReach:
     return OutOfReach(
-        f"measures over time with general laws are computed for up to {MOST_STATES} regeneration"
+        f"measures over time with general laws are computed for up to {_MOST_STATES} regeneration"
         f" states, and as many under one activity; this model has {count:,}"
     )

@@ -9,12 +9,15 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
+from sojourn.compiler.numerics.arrays import SMALLEST, Booleans, Floats, Integers
 from sojourn.compiler.numerics.quadrature import gauss_rule
 
 ORDER = 18
+"""Above that of any pass of the solver, so that the tables are not what limits it."""
 _TOLERANCE = 1e-11
+"""For the last two coefficients on a panel: below the least error that the solver reports."""
 _MOST_PANELS = 3000
+"""Ends the bisection where noise keeps a function rough."""
 
 
 def basis(x: Floats, order: int) -> Floats:
@@ -146,7 +149,7 @@ def tabulate(
         values = values.reshape(len(low), ORDER, -1)
         fitted, size = analysis(ORDER) @ values, np.abs(values).max(axis=1)
         masses = np.abs(fitted[:, 0]) * width[:, None]
-        slight = np.minimum(floor, 1e-16 * (mass + masses.sum(axis=0))) + 1e-305
+        slight = np.minimum(floor, 1e-16 * (mass + masses.sum(axis=0))) + SMALLEST
         rough = np.abs(fitted[:, -2:]).sum(axis=1)
         noise = _TOLERANCE + 1e-14 * (high / width)[:, None]
         split = ((rough > noise * size) & (rough * width[:, None] > slight)).any(axis=1)

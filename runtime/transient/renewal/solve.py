@@ -23,10 +23,15 @@ _PASSES = (
     Accuracy(13, 3e-8, 1e-8, 3e10),
     Accuracy(15, 2e-8, 1e-10, 3e10),
 )
+"""The first two must finish. The others only refine, so they are given less work."""
 _GOALS = {"smooth": 5e-8, "rough": 5e-7}
+"""The relative error at which passes stop; jumps in a density make each digit dearer."""
 _LEAST_ERROR = 2e-10
+"""Relative; all passes tabulate the kernel to one tolerance, so their gap cannot show its error."""
 _ACCEPTABLE = 1e-6
+"""A value with a larger relative error is refused."""
 _MOST_EPOCHS = 200_000
+"""They are listed one at a time in Python, so more would take too long."""
 _SMALLEST = 1e-45
 """Smaller probabilities get only an absolute error."""
 

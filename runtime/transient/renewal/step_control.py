@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sojourn.compiler import progress
-from sojourn.compiler.numerics.arrays import EPSILON, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, SMALLEST, Floats
 from sojourn.runtime.transient.renewal.galerkin import Marcher
 from sojourn.runtime.transient.renewal.piecewise import Piecewise
 
@@ -58,8 +58,8 @@ def march(
             end = stop if now + 1.2 * width >= stop else now + width
             panel, used = marcher.trial(end), end - now
             relative = (accuracy.tolerance + 16 * EPSILON * end / used) * np.abs(panel).sum(axis=0)
-            absolute = accuracy.tolerance * sizes[asked] / np.minimum(lives, used)
-            excess = float((np.abs(panel[-2:]).sum(axis=0) / (relative + absolute + 1e-305)).max())
+            absolute = accuracy.tolerance * sizes[asked] / np.minimum(lives, used) + SMALLEST
+            excess = float((np.abs(panel[-2:]).sum(axis=0) / (relative + absolute)).max())
             if excess > 1 and used > 2 * least:
                 width, wait = _power_of_two(used / (2 if excess < 2**order else 4)), 3
                 continue
