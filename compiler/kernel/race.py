@@ -87,6 +87,8 @@ def race(
             " probability",
             "for a very narrow law write deterministic(...), or simulate",
         )
+    # A chance of exp(-x) has the rounding of its rates and times multiplied by x.
+    error[1:] += 2 * EPSILON * np.abs(np.log(value[1:] + UNDERFLOW)) * value[1:]
     noise = lost + sum(law.noise for law in laws) + 16 * EPSILON
     return value[:, :-1], (error + noise * value)[:, :-1]
 

@@ -104,6 +104,23 @@ def test_quadrature_finds_the_mass(law, mean, unit):
     close(sojourn.loads(text).solve()["mdt"], float(mean) * unit, 1e-12)
 
 
+def test_the_error_of_a_rare_win_grows_with_its_exponent():
+    # The clock wins with p = exp(-0.07 T). A cycle lasts (1 - p) / 0.07 + 1, and is down for p.
+    model = sojourn.loads("""
+        param T = 5000
+        state A, C up
+        state B down
+        A -> B after deterministic(T)
+        A -> C rate 0.07
+        B -> A rate 1
+        C -> A rate 1""")
+    for time in range(8000, 8800, 53):
+        with mp.workdps(40):
+            p = mp.exp(-mp.mpf("0.07") * time)
+            expected = float(p / ((1 - p) / mp.mpf("0.07") + 1))
+        covers(model.with_params(T=time).solve("unavailability"), "unavailability", expected, 1e-12)
+
+
 def test_a_race_of_three_general_laws():
     # Weibull laws of one shape: each wins in proportion to scale^-shape, and the first is Weibull.
     result = sojourn.loads("""
