@@ -44,6 +44,52 @@ def test_times_tie_despite_rounding(first, step, count, whole):
     assert value(text, "m") == first
 
 
+STEEP = "exp(-max(0, t - {})^0.1)"
+"""A twentieth of its mass lies within 1e-13 of its start."""
+
+
+@pytest.mark.parametrize(
+    ("rules", "chance"),
+    [
+        (f"A -> C after custom(survival = {STEEP.format(1)})", 0),
+        (
+            "A -> B after deterministic(2 / 3)\n"
+            f"B -> C after custom(survival = {STEEP.format('1 / 3')})",
+            0,
+        ),
+        ("A -> B after deterministic(1)\nB -> C after weibull(shape = 0.1, scale = 1)", 0),
+        ("A -> B after deterministic(1)\nB -> C rate 1e15", 0),
+        ("A -> C after custom(survival = max(0, 1 - t)^0.1)", 1),
+    ],
+)
+def test_a_continuous_duration_never_ties(rules, chance):
+    """The failure comes surely after t = 1, or surely before. A tie would go the other way."""
+    text = f"state A, B, D up\nstate C down\n{rules}\n"
+    curve = sojourn.loads(text).curve([1], method="simulate", seed=1, runs=2000)
+    assert curve["reliability"] == curve["availability"] == 1 - chance
+    limit = "activity limit ~ deterministic(1)\nA -> D on limit\nB -> D on limit\n"
+    race = (limit + text if chance else text + limit) + "measure m = at(9, unreliability)"
+    assert value(race, "m", runs=2000) == chance
+
+
+def test_an_atom_of_a_mixed_law_still_ties():
+    law = "custom(survival = 1 if t < 1 else 0.7 * exp(1 - t))"
+    text = f"state A up\nstate B down\nA -> B after {law}\nmeasure m = at(1, unreliability)"
+    agrees(text, "m", 0.3)
+
+
+def test_two_durations_beside_one_pole_have_the_same_chance():
+    law = "custom(survival = exp(-max(0, t - 1)^0.02))"
+    text = f"state A, B up\nstate C down\nA -> C after {law}\nA -> B after {law}\n"
+    agrees(text + "measure m = at(1e200, unreliability)", "m", 0.5)
+
+
+def test_a_law_of_scipy_does_not_tie_with_its_start():
+    text = "state A up\nstate B down\nactivity a ~ deterministic(1)\nA -> B on a\n"
+    laws = {"a": stats.weibull_min(0.1, loc=1)}
+    assert value(text + "measure m = at(1, unreliability)", "m", runs=2000, laws=laws) == 0
+
+
 def test_an_event_at_a_requested_time_has_happened():
     model = sojourn.loads(
         "state A, B up\nstate C down\nA -> B after deterministic(0.1)\n"

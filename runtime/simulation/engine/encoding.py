@@ -13,10 +13,12 @@ from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import ONE, Expr
 from sojourn.compiler.expressions.quantities import changes_of, untimed
 from sojourn.compiler.laws import Law
+from sojourn.compiler.laws.bounded import Empirical
+from sojourn.compiler.numerics.arrays import Floats
 from sojourn.compiler.statespace.dynamics import Dynamics
 from sojourn.runtime.simulation.engine.bytecode import OPERATION, Bytecode
 from sojourn.runtime.simulation.engine.jit import record
-from sojourn.runtime.simulation.engine.quantile_tables import SHORTEST, tabulate
+from sojourn.runtime.simulation.engine.quantile_tables import SHORTEST, pieces, tabulate
 from sojourn.runtime.simulation.engine.user_laws import SampledLaw, Sampler, ScipyLaw
 
 RATE, FIXED, TABLE, GAUSSIAN, DOWNTON, SAMPLED = range(6)
@@ -29,7 +31,8 @@ ARC = record("rule chance first_update last_update")
 UPDATE = record("variable value low high")
 CHANGE = record("counter before after")
 TIMER = record(
-    "kind law resume smooth joint member size seen starts ends",
+    "kind law resume smooth joint member size first_piece last_piece"
+    " seen starts ends infinitesimal",
     "least correlation left carry slack length longest",
     "stream",
 )
@@ -60,13 +63,16 @@ class Machine(NamedTuple):
     timers: Any
     guide: Any
     cells: Any
+    pieces: Any
+
+
+def _is_discrete(law: Law) -> bool:
+    return law.discrete if isinstance(law, ScipyLaw) else isinstance(law, Empirical)
 
 
 def has_atoms(law: Law) -> bool:
     """Whether some durations may have a probability of their own."""
-    if isinstance(law, ScipyLaw):
-        return law.discrete
-    return isinstance(law, SampledLaw) or len(law.atoms[0]) > 0
+    return _is_discrete(law) or isinstance(law, SampledLaw) or len(law.atoms[0]) > 0
 
 
 def may_be_instant(law: Law) -> bool:
@@ -162,6 +168,13 @@ class EncodedModel:
                     timer["correlation"] = to_float(joint.correlation.value)
         return timers, list(tabulated)
 
+    def _encode_pieces(self, tabulated: list[Law]) -> Floats:
+        """A law that has only atoms needs none."""
+        rows = [np.zeros((0, 2)) if _is_discrete(law) else pieces(law) for law in tabulated]
+        ends, laws = np.cumsum([0, *map(len, rows), 0]), self.timers["law"]
+        self.timers["first_piece"], self.timers["last_piece"] = ends[laws], ends[laws + 1]
+        return np.concatenate([np.zeros((0, 2)), *rows])
+
     def _assemble(self, tabulated: list[Law]) -> Machine:
         bytecode, timer_of = self._bytecode, self._rules["rules"]["timer"]
         counts, changes = np.full((len(timer_of), len(self.counters)), BY_CHANGE, np.int8), []
@@ -186,5 +199,6 @@ class EncodedModel:
             timers=self.timers,
             guide=guide,
             cells=cells,
+            pieces=self._encode_pieces(tabulated),
             **self._rules,
         )

@@ -4,6 +4,10 @@ Each enabled timer holds what is left of its duration; an exponential one holds 
 rate uses up. The one that runs out first fires. Times left, and not times of day, keep a short
 repair exact after a life of 1e15. The loop can stop between any two events and go on later, which
 lets Python call a sampler, and see Ctrl-C.
+
+A continuous duration never ties, yet beside a pole of its density much of its mass may lie within
+rounding of one time. So each time also has an infinitesimal part, which only such durations add
+to, and which settles a tie before the order of the timers does.
 """
 
 import math
@@ -13,7 +17,7 @@ import numpy as np
 
 from sojourn.runtime.simulation.engine.encoding import FIXED, GAUSSIAN, RATE, SAMPLED, TABLE
 from sojourn.runtime.simulation.engine.jit import entry, inlined, inner, record
-from sojourn.runtime.simulation.engine.quantile_tables import look_up
+from sojourn.runtime.simulation.engine.quantile_tables import confined, look_up
 from sojourn.runtime.simulation.engine.random_streams import (
     STRIDE,
     child,
@@ -38,7 +42,7 @@ HAZARD = record("checkpoint probe run timer", "age chance")
 """A running clock, whose hazard rate at `age` times `chance` belongs to an intensity."""
 RUN = record(
     "first done count allowance pause cap warm_up overhead events row tick born epoch began"
-    " checkpoint pending instants warm rule base used logged room random old",
+    " checkpoint pending instants warm rule base used logged room random old infinitesimal",
     "horizon now carry origin unit span",
     "seed key cycle",
 )
@@ -60,6 +64,7 @@ class Workspace(NamedTuple):
     observed: Any
     """By checkpoint, probe and run."""
     passages: Any
+    """By stop and run: the time of each, and then the first time by which it has happened."""
     hazards: Any
     shares: Any
     taken: Any
@@ -87,8 +92,9 @@ def advance(machine: Any, cache: Any, work: Any) -> int:
         first, last, vertex = cache.rows[row].first, cache.rows[row].last, cache.rows[row].vertex
         if run.pending:
             for stop in range(len(work.stops)):
-                if cache.readings[row, work.stops[stop]] and work.passages[stop, done] == np.inf:
-                    work.passages[stop, done] = run.now
+                if cache.readings[row, work.stops[stop]] and work.passages[0, stop, done] == np.inf:
+                    work.passages[0, stop, done] = run.now
+                    work.passages[1, stop, done] = run.now / _leeway(run.infinitesimal)
                     run.pending -= 1
             if work.marked[vertex] or first == last:
                 run.pending = 0
@@ -99,19 +105,21 @@ def advance(machine: Any, cache: Any, work: Any) -> int:
             _regenerate(run, timers, exits, first, last)
 
         # The race.
-        winner, wait, slack = -1, np.inf, 0.0
+        winner, wait, slack, delay = -1, np.inf, 0.0, 0
         for way in range(first, last):
             timer = timers[exits[way].timer]
             if timer.seen != run.tick - 1:
                 _enable(run, timer, exits[way].timer)
             timer.seen = run.tick
             if timer.left < 0:
-                _draw(run, timer, machine.guide, machine.cells, work.samples)
+                _draw(run, timer, machine.guide, machine.cells, machine.pieces, work.samples)
             left = timer.left * exits[way].pace
             if left - timer.slack <= wait + slack:
-                if left + timer.slack < wait - slack or exits[way].timer < exits[winner].timer:
-                    winner, wait, slack = way, left, timer.slack
+                rank = (timer.infinitesimal, exits[way].timer)
+                if left + timer.slack < wait - slack or rank < (delay, exits[winner].timer):
+                    winner, wait, slack, delay = way, left, timer.slack, timer.infinitesimal
         run.tick += 1
+        run.infinitesimal += delay
         fill.steps += 1 + ((last - first) >> 2)
 
         # The time until the event.
@@ -125,7 +133,7 @@ def advance(machine: Any, cache: Any, work: Any) -> int:
                 work.shares[vertex] += max(inside, 0.0) / length
             while run.checkpoint < len(work.times):
                 time = run.origin + run.unit * work.times[run.checkpoint]
-                if run.now + wait <= time * (1 + TIE):
+                if run.now + wait <= time * _leeway(run.infinitesimal):
                     break
                 if not _observe(machine, cache, work, max(time - run.now, 0.0)):
                     return FAULTY
@@ -141,6 +149,7 @@ def advance(machine: Any, cache: Any, work: Any) -> int:
             step = -wait * exits[way].speed - timer.carry
             left = timer.left + step
             timer.carry = (left - timer.left) - step
+            timer.infinitesimal -= delay
             timer.left = left if left > (timer.slack + slack) * exits[way].speed else 0.0
 
         # The event.
@@ -180,21 +189,27 @@ def advance(machine: Any, cache: Any, work: Any) -> int:
 
 
 @inlined
+def _leeway(infinitesimal: int) -> float:
+    """An event has happened by a time if it comes no later than that time times this."""
+    return 1 - TIE if infinitesimal > 0 else 1 + TIE
+
+
+@inlined
 def _begin(run: Any, probes: Any, passages: Any, fill: Any) -> None:
     run.key = child(run.seed, run.first + run.done)
     run.cycle = child(run.key, 0)
     run.tick += 2
     run.born = run.epoch = run.tick
-    run.row = run.checkpoint = run.instants = run.warm = 0
+    run.row = run.checkpoint = run.instants = run.warm = run.infinitesimal = 0
     run.now = run.carry = run.origin = 0.0
-    run.unit, run.pending = 1.0, len(passages)
+    run.unit, run.pending = 1.0, passages.shape[1]
     run.base, run.used = run.base + run.used, 0
     fill.steps += run.overhead
     run.began = fill.steps
     for probe in probes:
         probe.sum = 0.0
-    for stop in range(len(passages)):
-        passages[stop, run.done] = np.inf
+    for stop in range(run.pending):
+        passages[0, stop, run.done] = passages[1, stop, run.done] = np.inf
 
 
 @inlined
@@ -225,10 +240,10 @@ def _enable(run: Any, timer: Any, number: int) -> None:
 
 
 @inlined
-def _draw(run: Any, timer: Any, guide: Any, cells: Any, samples: Any) -> None:
+def _draw(run: Any, timer: Any, guide: Any, cells: Any, pieces: Any, samples: Any) -> None:
     kind, length = timer.kind, timer.least
     timer.stream += STRIDE
-    timer.carry = 0.0
+    timer.carry, timer.infinitesimal = 0.0, kind == RATE
     run.random |= kind != FIXED
     if kind == RATE:
         timer.left = -math.log(uniform(mix(timer.stream)))
@@ -246,7 +261,11 @@ def _draw(run: Any, timer: Any, guide: Any, cells: Any, samples: Any) -> None:
                 upper, p = gaussian(key, timer.member, timer.size, timer.correlation)
             else:
                 upper, p = downton(key, timer.member, timer.correlation)
-        length = max(length, look_up(guide, cells, 2 * timer.law + upper, p))
+        length = look_up(guide, cells, 2 * timer.law + upper, p)
+        if timer.last_piece > timer.first_piece:
+            first, last, level = timer.first_piece, timer.last_piece, 1 - p if upper else p
+            length, timer.infinitesimal = confined(pieces, first, last, level, length)
+        length = max(length, timer.least)
     timer.starts += 1
     timer.left, timer.length, timer.slack = length, length, TIE * length
 

@@ -35,6 +35,8 @@ _TOLERANCE = 1e-9
 """Far below the sampling error of any simulation."""
 _MOST_CELLS = 200_000
 """More than this at once are split by noise in the quantiles."""
+_STEPS = 2.0**32
+"""An infinitesimal is a whole number, so that sums of them are exact. This many make a level 1."""
 
 
 def tabulate(laws: Sequence[Law]) -> tuple[Integers, Floats]:
@@ -52,6 +54,15 @@ def tabulate(laws: Sequence[Law]) -> tuple[Integers, Floats]:
             guide[2 * index + upper] = count + np.searchsorted(cells[-1][:, 0], _GRID)
             count += len(cells[-1])
     return guide, np.concatenate([np.zeros((0, 8)), *cells])
+
+
+def pieces(law: Law) -> Floats:
+    """Rows of a level of the cdf and its time. Between two lies an atom, or a smooth stretch."""
+    times = np.union1d([0.0, *law.corners], law.atoms[0])
+    levels = law.cdf(times)
+    levels = np.column_stack([levels - law.mass_at(times), levels]).ravel()
+    levels = np.maximum.accumulate([0.0, *levels[1:], np.inf])
+    return np.column_stack([levels, [*times.repeat(2), np.inf]])
 
 
 def _half(law: Law, quantile: Callable[[Floats], Floats], steps: Floats) -> Floats:
@@ -97,3 +108,18 @@ def look_up(guide: Any, cells: Any, half: int, p: float) -> Any:
     for column in range(6, 1, -1):
         value = value * x + cells[low, column]
     return value
+
+
+@inlined
+def confined(rows: Any, first: int, last: int, level: float, length: float) -> tuple[float, int]:
+    """A duration inside its piece, and an infinitesimal that keeps it off the piece's ends."""
+    low, high = first, last - 1
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if rows[middle, 0] <= level else (low, middle)
+    start, end = rows[low, 1], rows[high, 1]
+    if start == end:
+        return start, 0
+    if length > end * (1 - 10 * _TOLERANCE) and end - length < length - start:
+        return min(length, end), -1 - int(_STEPS * (rows[high, 0] - level))
+    return max(length, start), 1 + int(_STEPS * (level - rows[low, 0]))

@@ -115,7 +115,7 @@ def perform(task: Task) -> Tally | Fault:
         with np.errstate(all="ignore"):
             _add_hazards(work, task.design.laws)
             if status in (event_loop.DONE, event_loop.CUT) and (done := int(run["done"])):
-                values = task.design.values(work.observed[..., :done], work.passages[:, :done])
+                values = task.design.values(work.observed[..., :done], work.passages[..., :done])
                 tally += Tally(Moments.of(values))
                 run["first"], run["done"] = run["first"] + done, 0
                 status = event_loop.PAUSED if status == event_loop.DONE else status
@@ -163,7 +163,7 @@ def _new_workspace(task: Task) -> event_loop.Workspace:
         marked=design.marked.copy(),
         samples=np.zeros((0, sum(len(sampler.activities) for sampler in task.samplers))),
         observed=np.zeros((times, probes, chunk)),
-        passages=np.zeros((len(design.stops), chunk)),
+        passages=np.zeros((2, len(design.stops), chunk)),
         hazards=np.empty(room + most, dtype=event_loop.HAZARD),
         shares=np.zeros(len(design.marked) if design.shares else 0),
         taken=np.zeros(len(task.machine.arcs), dtype=np.int8),

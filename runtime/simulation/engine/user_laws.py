@@ -48,6 +48,7 @@ class ScipyLaw(Law):
                 f"the law for '{activity}' has no finite mean", "check its arguments"
             )
         self.support, self.bounded = (low, high), high < np.inf
+        self.corners = (low, high) if self.bounded else (low,)
         kinds = type(getattr(given, "dist", given)).__mro__
         self.discrete = any("discrete" in kind.__name__.lower() for kind in kinds)
 

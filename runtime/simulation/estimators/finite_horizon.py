@@ -18,7 +18,7 @@ from sojourn.compiler.expressions.kinds import FIRST_PASSAGE
 from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
 from sojourn.dsl.wording import listing
 from sojourn.runtime.simulation.engine.encoding import FIXED, RATE, SAMPLED
-from sojourn.runtime.simulation.engine.event_loop import AREA, COUNT, INTENSITY, READING, TIE
+from sojourn.runtime.simulation.engine.event_loop import AREA, COUNT, INTENSITY, READING
 from sojourn.runtime.simulation.engine.moments import UNSEEN
 from sojourn.runtime.simulation.engine.tasks import Design
 from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate, between
@@ -46,11 +46,11 @@ class _Passed:
     total: bool
 
     def __call__(self, observed: Floats, passages: Floats) -> Floats:
-        passage, times = passages[self.stop], self.times[:, None]
+        (passage, counted_from), times = passages[:, self.stop], self.times[:, None]
         if self.total:
             before: Floats = np.minimum(times, passage)
             return times - before if self.reaches else before
-        return np.asarray((passage <= times * (1 + TIE)) == self.reaches)
+        return np.asarray((counted_from <= times) == self.reaches)
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def hopeless(explored: PartialGraph, condition: Expr) -> Booleans:
 
 
 def _passage_times(_observed: Floats, passages: Floats) -> Floats:
-    return passages[None]
+    return passages[:1]
 
 
 class HittingTime(Experiment):
