@@ -18,6 +18,8 @@ _MOST_NODES = 1000
 """Each part of a formula, and of its derivative, is read at thousands of times."""
 _POLE = 1e-8
 """Nearer than this to a pole, relative to its time, a time has lost half its digits."""
+_MOST_NOISE = 1e-6
+"""A law must be as accurate as the curves of laws with jumps are."""
 _MISSED = 1e-10
 """The share of a tail that a panel may miss: well above the rounding of a steep formula."""
 _MOST_PANELS = 200
@@ -178,12 +180,21 @@ class Custom(Law):
             hint = "cut it off at a longest duration, or use a smooth formula"
             raise BadLaw(self._written, f"this formula has over {MOST_BREAKS} pieces", hint)
         self._check(np.union1d(grid, np.outer(breaks[breaks < end], [1 - BESIDE, 1 + BESIDE])))
-        narrow, wide = (
-            self._between(breaks * (1 - k * BESIDE), breaks * (1 + k * BESIDE)) for k in (1, 100)
+        narrow, wide, wider = (
+            self._between(breaks * (1 - gap), breaks * (1 + gap))
+            for gap in BESIDE * np.array([1, 100, 100**2])
         )
         # A jump keeps its size as the window narrows; a steep stretch does not.
         nearer_tail = np.minimum(*(read(f, breaks) for f in (self._cdf, self._survival)))
         jumps = (narrow > 1e-13 * np.maximum(nearer_tail, UNDERFLOW)) & (narrow > 0.99 * wide)
+        # Beside a pole the narrow window holds more than the jump. Aitken's rule says how much.
+        first, second = (wide - narrow)[jumps], (wider - wide)[jumps]
+        excess = first**2 / np.maximum(second - first, np.abs(first) / 100 + UNDERFLOW)
+        self.noise = float(2 * excess.sum())
+        if self.noise > _MOST_NOISE:
+            message = "this formula is too steep beside a jump for the two to be told apart"
+            hint = "give the jump a branch of its own, with deterministic(...)"
+            raise BadLaw(self._written, message, hint)
         start = read(self._cdf, np.array([0.0, self._first]))
         at_zero = start[int(np.isnan(start[0]) or start[1] - start[0] > 0.01)]
         times = np.append(0.0, breaks[jumps])
@@ -244,8 +255,8 @@ class Custom(Law):
                 "cut it off at a longest duration, as in '... if t < 1e6 else ...'",
             )
         self.mean = float(mean)
-        self.noise = float(abs(mass - 1) + abs(moment + times @ masses - mean) / (mean or 1))
-        if not self.noise < 1e-6:
+        self.noise += float(abs(mass - 1) + abs(moment + times @ masses - mean) / (mean or 1))
+        if not self.noise < _MOST_NOISE:
             message = "this formula is too steep somewhere for its density to be integrated"
             raise BadLaw(self._written, message, "write a sudden change as a jump, with 'if'")
 

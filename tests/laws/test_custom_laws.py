@@ -75,6 +75,15 @@ def test_a_curve_with_an_infinite_density_at_the_end(formula):
     covers(curve, "unreliability", [1 - math.sqrt(2 / 3), 1 - math.sqrt(1 / 30), 1], 1e-7)
 
 
+def test_the_error_covers_the_mass_of_a_pole_that_is_taken_for_a_jump():
+    # The limit wins the tie at t = 1, so only the 0.7 before the jump fails.
+    model = sojourn.loads(
+        "state A, B up\nstate C down\nA -> B after deterministic(1)\n"
+        "A -> C after custom(survival = 0.3 + 0.7 * sqrt(1 - t) if t < 1 else 0)"
+    )
+    covers(model.solve("unavailability", method="exact"), "unavailability", 0.7, 1e-6)
+
+
 @pytest.mark.parametrize(
     ("formula", "late", "survival", "density", "cdf_at_1e_20"),
     [
@@ -140,6 +149,7 @@ def test_jumps_and_ends(formula, atoms, support):
         ("survival = log(-t)", "undefined"),
         ("survival = 1 / (1 + t)", "mean is infinite"),
         ("cdf = exp(-1 / t)", "mean is infinite"),
+        ("survival = 0.3 + 0.7 * (1 - t)^0.2 if t < 1 else 0", "too steep beside a jump"),
         ("survival = 0.999^floor(t)", "pieces"),
         ("survival = sum(exp(-i * t) for i in 1..1000) / 1000", "parts"),
     ],
