@@ -5,6 +5,7 @@ import math
 from sojourn.compiler.numerics.arrays import UNDERFLOW
 
 _MOST_DIGITS = 12
+"""Of the 16 in a float, the last few are often rounding."""
 
 
 def supported(value: float, error: float = 0.0, most: int = _MOST_DIGITS) -> str:

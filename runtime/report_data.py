@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sojourn.compiler.export.labels import state_labels
 from sojourn.compiler.export.state_graph import state_graph
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.model import CompiledModel
@@ -59,6 +60,11 @@ class Analysis:
     result: Result
     unsolved: Mapping[str, str]
     curves: tuple[Curve | Missing, ...]
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The subscript of each state in the graph."""
+        return state_labels(list(self.graph))
 
 
 def analyse(

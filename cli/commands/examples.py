@@ -6,6 +6,7 @@ import sojourn
 from sojourn import models
 from sojourn.cli.options import common
 from sojourn.cli.terminal import emit
+from sojourn.render.formats.blocks import Table
 from sojourn.render.formats.plain import text_table
 
 
@@ -20,6 +21,6 @@ def command(name: str | None, output: str | None) -> None:
       sojourn examples kamal_priority -o mine.rel
     """
     if name is None:
-        emit(text_table(("name", "title"), sojourn.examples().items()), output)
+        emit(text_table(Table(("name", "title"), list(sojourn.examples().items()))), output)
     else:
         emit(models.text_of(name), output, "rel")

@@ -1,10 +1,10 @@
 """Writes a formula in the syntax of `.rel`. Python and LaTeX differ from it in a few methods."""
 
+import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 from sojourn.compiler.expressions.expr import Expr, walk
-from sojourn.runtime.formula.closed_forms import ClosedForms
 
 BREAK = "\0"
 """Marks the places where a line may end."""
@@ -12,14 +12,12 @@ SUM, PRODUCT, POWER, ATOM = range(4)
 _SHORT = 60
 """A bracket of fewer characters stays on one line."""
 
-SHORT_NAMES = {"reliability": "R", "availability": "A"}
-
 Piece = tuple[str, int]
 """A text, and how tightly it binds."""
 
 
 class Writer:
-    times = "*"
+    times, infinity = "*", "1/0"
 
     def __call__(self, root: Expr, level: int = SUM) -> str:
         """With `BREAK` marks, and in brackets if it binds less tightly than `level`."""
@@ -59,12 +57,17 @@ class Writer:
 
     def number(self, value: Fraction | float) -> Piece:
         sign = "-" * (value < 0)
-        top, bottom = abs(value).as_integer_ratio() if isinstance(value, Fraction) else (1, 0)
+        if not isinstance(value, Fraction):
+            return sign + self.infinity, SUM if sign else PRODUCT
+        top, bottom = abs(value).as_integer_ratio()
         if bottom == 1:
-            return f"{sign}{top}", SUM if sign else ATOM
-        return sign + self.fraction(top, bottom), SUM if sign else PRODUCT
+            return sign + self.digits(top), SUM if sign else ATOM
+        return sign + self.fraction(self.digits(top), self.digits(bottom)), SUM if sign else PRODUCT
 
-    def fraction(self, top: int, bottom: int) -> str:
+    def digits(self, number: int) -> str:
+        return str(number)
+
+    def fraction(self, top: str, bottom: str) -> str:
         return f"{top}/{bottom}"
 
     def transform(self, name: str, order: int, at: str) -> str:
@@ -112,7 +115,7 @@ def fraction_parts(formula: Expr) -> tuple[Expr, Expr] | None:
     return top if inner is formula else Expr("neg", (top,)), bottom
 
 
-def numbered_states(forms: ClosedForms) -> dict[str, str]:
-    """Those whose subscripts do not speak for themselves."""
-    states = forms.states.items()
-    return {i: state for i, state in states if not (state.isidentifier() and state.endswith(i))}
+def subscripted(name: str) -> tuple[str, list[str]]:
+    """The stem of λ1, cost_1 or rates[1], and its subscripts."""
+    match = re.fullmatch(r"([^_\[]+?)(?:([0-9]+)|_([^_\[]+)|\[([0-9\[\]]+)\])", name)
+    return (match[1], (match[2] or match[3] or match[4]).split("][")) if match else (name, [])

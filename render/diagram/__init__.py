@@ -19,6 +19,7 @@ from sojourn.render.diagram.graphviz_process import layouts
 __all__ = ["Look", "model_diagram"]
 
 MOST_STATES, MOST_EDGES = 150, 500
+"""No reader could follow more, and Graphviz would take long."""
 DIRECTIONS = ("auto", "right", "down")
 
 

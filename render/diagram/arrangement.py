@@ -16,13 +16,15 @@ import numpy as np
 
 from sojourn.compiler.numerics.arrays import Floats
 
-_PAGE = (470.0, 600.0)
+PAGE = (470.0, 600.0)
 """The room for a figure on a page, in points."""
-_EDGES_TO_TRY = 1200
-_MOST_TRIES = 29
+_EDGES_TO_TRY, _MOST_TRIES = 1200, 29
+"""Each try costs a layout, so a diagram with more edges gets fewer."""
 _MOST_EDGES_SCORED = 100
+"""Scoring compares every two pieces of line, so it grows with the square of this."""
 _T = np.linspace(0, 1, 6)[:-1, None]
 _BEZIER = np.hstack([(1 - _T) ** 3, 3 * _T * (1 - _T) ** 2, 3 * _T**2 * (1 - _T), _T**3])
+"""Takes the four control points of a cubic to five points along it."""
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def clutter(layout: dict[str, Any]) -> float:
             own, other = gaps((middle, baseline + 3.5), (text["width"] / 2 - 3, 4), index)
             cost += 2 * (own == 0) + 8 * (other < 1) + 1.5 * (other < own + 3) + own / 20
     size = np.array(layout["bb"].split(","), dtype=float)[2:]
-    shrinking = max(float((size / _PAGE).max()), 1.0)
+    shrinking = max(float((size / PAGE).max()), 1.0)
     length = lengths.sum()
     return float(cost + (6 + len(edges) / 2) * (shrinking - 1) + length / 400 + size[1] / 300)
 

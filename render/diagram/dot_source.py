@@ -24,8 +24,8 @@ _RATE = {"color": "#222222", "fontcolor": "#111111"}
 _ACTIVITY = {"color": "#0b5cad", "fontcolor": "#0b4a8c", "style": "dashed"}
 _CARRYING = {"arrowhead": "onormal"}
 _ALWAYS, _SOMETIMES = "•", "◦"
-_MOST_LAWS = 10
-_LONGEST_DESCRIPTION = 200
+_MOST_LAWS, _LONGEST_DESCRIPTION = 10, 200
+"""More text would dwarf the diagram."""
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,8 @@ from sojourn.render.diagram import drawing
 FONT = "DejaVu Sans,Verdana,sans-serif"
 """matplotlib ships the first, which has Greek. It is wide, so a viewer's stand-in fits too."""
 
-_PATIENCE = 60
+_TIMEOUT = 60
+"""In seconds. Graphviz has no limit of its own."""
 _ONE_AT_A_TIME = threading.Lock()
 _FONT_FOLDERS = ("/usr/share/fonts", "/usr/local/share/fonts", "~/.fonts", "~/.local/share/fonts")
 
@@ -51,13 +52,13 @@ def run_graphviz(source: str, form: str, engine: str = "dot") -> bytes:
                 [python, "-P", drawing.__file__, home, form, engine],
                 input=data,
                 capture_output=True,
-                timeout=_PATIENCE,
+                timeout=_TIMEOUT,
                 env={**os.environ, "FONTCONFIG_FILE": str(settings)},
                 check=False,
             )
         except subprocess.TimeoutExpired:
             raise SojournError(
-                f"Graphviz found no layout in {_PATIENCE} seconds",
+                f"Graphviz found no layout in {_TIMEOUT} seconds",
                 "draw a part of the model with --nearest N, or write it to a .dot file",
             ) from None
         except OSError as error:

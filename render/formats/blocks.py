@@ -1,37 +1,35 @@
-"""A document apart from its format. Every `str` in it is plain text, escaped on the way out."""
+"""A document apart from its format. All text in it but `Math` is escaped on the way out."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
-from sojourn.render.diagram.digraph import Diagram
-from sojourn.runtime.results.curve import Curve
-
-
-@dataclass(frozen=True)
-class Math:
-    """MathML from `sojourn.render.formats.mathml`, with marks where a line may end."""
-
-    markup: str
+if TYPE_CHECKING:
+    from sojourn.render.diagram.digraph import Diagram
+    from sojourn.runtime.results.curve import Curve
 
 
-Inline = str | Math
+class Math(str):
+    """MathML from `mathml.py`, with marks where a line may end."""
 
 
 def equation(left: Math, right: Math) -> Math:
-    minus = right.markup.startswith("-")
+    minus = right.startswith("-")
     sign = '<mo form="prefix">−</mo>' * minus
-    return Math(f"{left.markup}<mo>=</mo>{sign}{right.markup[minus:]}")
+    return Math(f"{left}<mo>=</mo>{sign}{right[minus:]}")
 
 
 class Paragraph:
-    def __init__(self, *parts: Inline) -> None:
+    def __init__(self, *parts: str) -> None:
         self.parts = parts
 
 
-@dataclass(frozen=True)
-class Omission:
+def notes(texts: Iterable[str]) -> list[Paragraph]:
+    return [Paragraph(f"Note: {text}.") for text in texts]
+
+
+class Omission(NamedTuple):
     what: str
     reason: str
 
@@ -39,15 +37,14 @@ class Omission:
         return f"{self.what} left out: {self.reason}"
 
 
-@dataclass(frozen=True)
-class Subheading:
+class Subheading(NamedTuple):
     text: str
 
 
-@dataclass(frozen=True)
-class Table:
-    header: Sequence[Inline]
+class Table(NamedTuple):
+    header: Sequence[str]
     rows: Sequence[Sequence[str]]
+    caption: str = ""
 
     def trimmed(self) -> Table:
         """Without its empty columns."""
@@ -55,34 +52,29 @@ class Table:
         return Table([self.header[i] for i in kept], [[row[i] for i in kept] for row in self.rows])
 
 
-@dataclass(frozen=True)
-class Equations:
+class Equations(NamedTuple):
     rows: Sequence[tuple[Math, Math]]
     compact: bool = False
     """Short ones, which may stand side by side."""
 
 
-@dataclass(frozen=True)
-class Picture:
+class Picture(NamedTuple):
     diagram: Diagram
 
 
-@dataclass(frozen=True)
-class Plot:
+class Plot(NamedTuple):
     curve: Curve
     """Of one measure."""
 
 
-@dataclass(frozen=True)
-class Listing:
+class Listing(NamedTuple):
     lines: Sequence[str]
 
 
 Block = Paragraph | Omission | Subheading | Table | Equations | Picture | Plot | Listing
 
 
-@dataclass(frozen=True)
-class Document:
+class Document(NamedTuple):
     title: str
     byline: str
     sections: dict[str, list[Block]]

@@ -1,12 +1,11 @@
 """A document as one HTML file that loads nothing and runs nothing."""
 
 import re
-from html import escape
 from importlib.resources import files
 
-from sojourn.dsl.wording import printable
 from sojourn.render.formats import blocks
 from sojourn.render.formats.mathml import lines
+from sojourn.render.formats.plain import html_text
 from sojourn.render.plots.curve_plot import curve_plot
 from sojourn.render.plots.figures import figure_bytes
 
@@ -16,7 +15,7 @@ _NAME = re.compile(r'( id="|href="#|(?:clip-path|fill|stroke)="url\(#)([^")]+)')
 
 
 def html_document(document: blocks.Document) -> str:
-    title = _text(document.title)
+    title = html_text(document.title)
     anchors = {heading: heading.lower().replace(" ", "-") for heading in document.sections}
     contents = "".join(f'<li><a href="#{a}">{heading}</a></li>' for heading, a in anchors.items())
     parts = [
@@ -25,7 +24,7 @@ def html_document(document: blocks.Document) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title>",
         f"<style>\n{files(__package__).joinpath('style.css').read_text('utf-8')}</style>",
-        f'</head>\n<body>\n<h1>{title}</h1>\n<p class="byline">{_text(document.byline)}</p>',
+        f'</head>\n<body>\n<h1>{title}</h1>\n<p class="byline">{html_text(document.byline)}</p>',
         f"<nav><ol>{contents}</ol></nav>",
     ]
     for heading, section in document.sections.items():
@@ -33,14 +32,10 @@ def html_document(document: blocks.Document) -> str:
     return "\n".join([*parts, "</body>\n</html>\n"])
 
 
-def _text(text: str) -> str:
-    return escape(printable(text))
-
-
-def _inline(part: blocks.Inline, display: bool = False) -> str:
+def _inline(part: str, display: bool = False) -> str:
     """A browser breaks no formula, so each piece is a formula of its own."""
-    if isinstance(part, str):
-        return _text(part)
+    if not isinstance(part, blocks.Math):
+        return html_text(part)
     opening = '<math displaystyle="true">' if display else "<math>"
     return "<wbr>".join(f"{opening}{piece}</math>" for piece in lines(part))
 
@@ -50,9 +45,9 @@ def _block(block: blocks.Block) -> str:
         case blocks.Paragraph():
             return f"<p>{''.join(map(_inline, block.parts))}</p>"
         case blocks.Omission():
-            return f'<p class="omission">{_text(str(block))}.</p>'
+            return f'<p class="omission">{html_text(str(block))}.</p>'
         case blocks.Subheading(text):
-            return f"<h3>{_text(text)}</h3>"
+            return f"<h3>{html_text(text)}</h3>"
         case blocks.Table():
             return _table(block.trimmed())
         case blocks.Equations(rows, compact):
@@ -67,13 +62,13 @@ def _block(block: blocks.Block) -> str:
             figure.set_size_inches(6.4, 3.2)
             return _figure(figure_bytes(figure, "svg"), f"{next(iter(curve))} against time")
         case blocks.Listing(lines):
-            return "<pre>" + "\n".join(map(_text, lines)) + "</pre>"
+            return "<pre>" + "\n".join(map(html_text, lines)) + "</pre>"
 
 
 def _table(table: blocks.Table) -> str:
     def cell(text: str) -> str:
         whole = ' class="number"' * (len(text) < 24 and " " not in text)
-        return f"<td{whole}>{_text(text)}</td>"
+        return f"<td{whole}>{html_text(text)}</td>"
 
     head = "".join(f"<th>{_inline(part)}</th>" for part in table.header)
     body = "\n".join(f"<tr>{''.join(map(cell, row))}</tr>" for row in table.rows)
@@ -92,4 +87,4 @@ def _figure(picture: bytes, label: str) -> str:
         return found[1] + own.setdefault(found[2], f"{label.split()[0]}-{len(own)}")
 
     svg = re.sub(r"<[^>]*>", lambda tag: _NAME.sub(renamed, tag[0]), svg)
-    return f'<figure role="img" aria-label="{_text(label)}">{svg}</figure>'
+    return f'<figure role="img" aria-label="{html_text(label)}">{svg}</figure>'

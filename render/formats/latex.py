@@ -1,9 +1,13 @@
 """A document as one LaTeX file for pdflatex."""
 
+import re
 import textwrap
+from xml.etree.ElementTree import Element, fromstring
 
 from sojourn.dsl.wording import printable
-from sojourn.render.formats import blocks, latex_text
+from sojourn.render.formats import blocks, latex_text, mathml
+from sojourn.render.formats.blocks import Math
+from sojourn.render.formats.latex_text import MATH
 from sojourn.render.formats.tikz import curve_picture, diagram_picture
 
 _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
@@ -32,6 +36,7 @@ _PREAMBLE = r"""\documentclass[10pt,a4paper]{article}
 _LINE = 100
 """Characters of a table or a listing that fit the page."""
 _LONGEST_CELL, _LONGEST_TITLE = 1500, 400
+"""Neither a row of a table nor the title can run over a page."""
 
 
 def latex_document(document: blocks.Document) -> str:
@@ -48,12 +53,11 @@ def latex_document(document: blocks.Document) -> str:
 
 
 def _clipped(text: str, most: int) -> str:
-    """A row of a table cannot run over a page."""
     return text if len(text) <= most else text[:most] + "…"
 
 
-def _inline(part: blocks.Inline) -> str:
-    return latex_text.text(part) if isinstance(part, str) else f"${latex_text.formula(part)}$"
+def _inline(part: str) -> str:
+    return f"${_formula(part)}$" if isinstance(part, Math) else latex_text.text(part)
 
 
 def _block(block: blocks.Block) -> str:
@@ -67,7 +71,7 @@ def _block(block: blocks.Block) -> str:
         case blocks.Table():
             return _table(block.trimmed())
         case blocks.Equations(rows, compact):
-            texts = [latex_text.formula(blocks.equation(*row)) for row in rows]
+            texts = [_formula(blocks.equation(*row)) for row in rows]
             if not compact:
                 return "\n".join(f"\\row{{{text}}}" for text in texts)
             pairs = zip(texts[::2], [*texts[1::2], "{}"], strict=False)
@@ -92,7 +96,7 @@ def _block(block: blocks.Block) -> str:
 def _table(table: blocks.Table) -> str:
     header = [f"\\textbf{{{_inline(part)}}}" for part in table.header]
     rows = [[_clipped(cell, _LONGEST_CELL) for cell in row] for row in table.rows]
-    titles = [part if isinstance(part, str) else "xxx" for part in table.header]
+    titles = ["xxx" if isinstance(part, Math) else part for part in table.header]
     sizes = [max(map(_length, column)) for column in zip(titles, *rows, strict=True)]
     room = _LINE - 3 * len(sizes)
     # The widest columns share what the others leave.
@@ -121,3 +125,37 @@ def _length(text: str) -> int:
     """Capitals are wide, and a character without a font is written as its code."""
     capitals = sum(c.isupper() for c in text)
     return len(text) + capitals // 2 + 10 * latex_text.text(text).count("\\unicode{")
+
+
+def _formula(math: Math) -> str:
+    """MathML as LaTeX, for use between dollar signs."""
+    pieces = (_row(fromstring(f"<mrow>{piece}</mrow>")) for piece in mathml.lines(math))
+    return "\n\\allowbreak ".join(pieces)
+
+
+def _row(element: Element) -> str:
+    return " ".join(map(_element, element))
+
+
+def _element(element: Element) -> str:
+    content, parts = element.text or "", [f"{{{_row(child)}}}" for child in element]
+    match element.tag:
+        case "mo" if element.get("fence"):
+            return {"(": "\\left(", ")": "\\right)"}[content]
+        case "mrow":
+            return _row(element)
+        case "mi" | "mn" | "mo":
+            if re.fullmatch(r"[A-Za-z+=/(),]|[0-9]+", content) or content in MATH:
+                return MATH.get(content, content)
+            return f"\\text{{{latex_text.text(content, breaking=False)}}}"
+        case "mspace":
+            return r"\,"
+        case "mfrac":
+            return "\\frac" + "".join(parts)
+        case "msqrt":
+            return f"\\sqrt{{{_row(element)}}}"
+        case "msub":
+            return "_".join(parts)
+        case "msup":
+            return "^".join(parts)
+    return "{}_{}^{}".format(*parts)

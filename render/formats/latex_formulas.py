@@ -3,19 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.expressions.printing import (
     ATOM,
     BREAK,
     POWER,
-    SHORT_NAMES,
     Piece,
     Writer,
     fraction_parts,
     lines,
-    numbered_states,
+    subscripted,
     unbroken,
 )
 from sojourn.render.formats.latex_text import greek, stand_ins, text_in_math
@@ -26,48 +24,37 @@ _ROOM = 64
 """Symbols to a line."""
 
 
-def _word(word: str) -> str:
-    return greek(word) or (word if re.fullmatch("[A-Za-z]|[0-9]+", word) else text_in_math(word))
+def word(text: str) -> str:
+    return greek(text) or (text if re.fullmatch("[A-Za-z]|[0-9]+", text) else text_in_math(text))
 
 
 def _parameter(name: str) -> str:
-    """λ1, cost_1 and rates[1] take a subscript."""
-    match = re.fullmatch(r"([^_\[]+?)(?:([0-9]+)|_([^_\[]+)|\[([0-9\[\]]+)\])", name)
-    if match is None:
-        return _word(name)
-    subscripts = (match[2] or match[3] or match[4]).split("][")
-    return f"{_word(match[1])}_{{{','.join(map(_word, subscripts))}}}"
+    stem, subscripts = subscripted(name)
+    return word(stem) + (f"_{{{','.join(map(word, subscripts))}}}" if subscripts else "")
 
 
 def _sign(sign: Sign, above: str = "") -> str:
     glue = "" if all(re.fullmatch("[0-9]", part) for part in sign.subscripts) else ","
-    via = f"({','.join(map(_word, sign.via))})" if sign.via else ""
+    via = f"({','.join(map(word, sign.via))})" if sign.via else ""
     above = "*" * sign.starred + r"\prime" * sign.primes + via + above
-    below = f"_{{{glue.join(map(_word, sign.subscripts))}}}" if sign.subscripts else ""
-    return _word(sign.letter) + below + (f"^{{{above}}}" if above else "")
+    below = f"_{{{glue.join(map(word, sign.subscripts))}}}" if sign.subscripts else ""
+    return word(sign.letter) + below + (f"^{{{above}}}" if above else "")
 
 
-def latex_names(forms: ClosedForms) -> dict[str, str]:
-    """For the name of each symbol and function in these formulas, its LaTeX."""
-    names = {name: _parameter(name) for name in forms.parameters}
-    names |= {name: _sign(sign) for name, sign in forms._signs.items()}
-    uses = Counter(names.values())
-    return {name: text if uses[text] == 1 else text_in_math(name) for name, text in names.items()}
+class LatexWriter(Writer):
+    infinity = r"\infty"
 
-
-class _Latex(Writer):
     def __init__(self, forms: ClosedForms) -> None:
-        self._names, self._signs = latex_names(forms), forms._signs
+        names = {name: _parameter(name) for name in forms.parameters}
+        names |= {name: _sign(sign) for name, sign in forms._signs.items()}
+        uses = Counter(names.values())
+        self._signs = forms._signs
+        self._names = {n: text if uses[text] == 1 else text_in_math(n) for n, text in names.items()}
 
     def name(self, name: str) -> str:
         return self._names[name]
 
-    def number(self, value: Fraction | float) -> Piece:
-        if isinstance(value, Fraction):
-            return super().number(value)
-        return "-" * (value < 0) + r"\infty", ATOM
-
-    def fraction(self, top: int, bottom: int) -> str:
+    def fraction(self, top: str, bottom: str) -> str:
         return f"\\frac{{{top}}}{{{bottom}}}"
 
     def transform(self, name: str, order: int, at: str) -> str:
@@ -113,14 +100,14 @@ def _width(text: str) -> int:
     return len(re.sub(r"\\[A-Za-z]+", "x", text)) + text.count("+") + text.count("-")
 
 
-def _rows(write: _Latex, left: str, formula: Expr, mark: str) -> Iterator[str]:
+def aligned_rows(write: LatexWriter, left: str, formula: Expr, mark: str) -> Iterator[str]:
     """A fraction that is too wide for a line is split into N and D."""
     parts = fraction_parts(formula)
     if parts and any(_width(write(part)) > _ROOM for part in parts):
         top, bottom = (f"{letter}_{{{mark}}}" for letter in (r"\mathcal{N}", r"\mathcal{D}"))
         yield f"{left} &= \\frac{{{top}}}{{{bottom}}}"
-        yield from _rows(write, top, parts[0], mark)
-        yield from _rows(write, bottom, parts[1], mark)
+        yield from aligned_rows(write, top, parts[0], mark)
+        yield from aligned_rows(write, bottom, parts[1], mark)
         return
     first, *later = lines(write(formula), _ROOM, _width)
     yield f"{left} &= {first}"
@@ -128,35 +115,10 @@ def _rows(write: _Latex, left: str, formula: Expr, mark: str) -> Iterator[str]:
         yield f"&\\quad {{}}{line}" if line[0] in "+-" else f"&\\quad {{}}\\times {line}"
 
 
-def latex_blocks(forms: ClosedForms) -> list[list[str]]:
-    """The rows of each aligned display: the definitions, the measures, and what names mean."""
-    write = _Latex(forms)
-    s = write.name(forms._s) if forms._s else ""
-    terms = [
-        row
-        for name, formula in forms._definitions.items()
-        for row in _rows(write, write.name(name), formula, write.name(name))
-    ]
-    blocks = [terms]
-    for name, formula in forms._formulas.items():
-        mark = SHORT_NAMES[name] if s and name in SHORT_NAMES else text_in_math(name)
-        blocks.append(list(_rows(write, f"{mark}^{{*}}({s})" if s else mark, formula, mark)))
-    legend = [
-        f"{write.name(law.transform)},\\ {write.name(law.mean)} &\\quad"
-        f" {text_in_math(f'Laplace-Stieltjes transform and mean of {law.activity}')}"
-        for law in forms._laws
-    ]
-    legend += [
-        f"{_word(label)} &\\quad {text_in_math(f'the state {state}')}"
-        for label, state in numbered_states(forms).items()
-    ]
-    return [block for block in (*blocks, legend) if block]
-
-
-def latex_document(forms: ClosedForms) -> str:
+def aligned_document(blocks: Sequence[Sequence[str]]) -> str:
     displays = "".join(
         "\\begin{align*}\n" + " \\\\\n".join(rows[start : start + 200]) + "\n\\end{align*}\n"
-        for rows in latex_blocks(forms)
+        for rows in blocks
         # TeX holds a whole display in its memory.
         for start in range(0, len(rows), 200)
     )

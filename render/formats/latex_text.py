@@ -1,20 +1,17 @@
-"""Text and MathML as LaTeX for pdflatex. Text is never a command."""
+"""Text as LaTeX for pdflatex. Text is never a command."""
 
 import re
 import unicodedata
-from xml.etree.ElementTree import Element, fromstring
 
 from sojourn.dsl.greek import LETTERS, spelled_out
 from sojourn.dsl.wording import printable
-from sojourn.render.formats.blocks import Math
-from sojourn.render.formats.mathml import lines
 
 
 def _table(pairs: str) -> dict[str, str]:
     return {pair[0]: pair[1:] for pair in pairs.split()}
 
 
-_MATH = {
+MATH = {
     **{letter: f"\\{name}" for name, letter in LETTERS.items()},
     **_table(r"""
         ε\varepsilon φ\varphi ς\varsigma οo −- ∗* ′\prime ∞\infty ±\pm ×\times ·\cdot ÷\div ≤\leq
@@ -46,6 +43,7 @@ _ACCENTS = dict(
 _ONLY_IN_T1 = '"đĐðÐþÞŋŊ«»‹›„‚˛\u0328'
 """LaTeX knows these, but its default fonts lack them."""
 _LONGEST_WORD = 24
+"""A longer one may not fit a narrow column."""
 
 
 def text(plain: str, breaking: bool = True, packages: bool = True) -> str:
@@ -92,54 +90,20 @@ def stand_ins(latex: str) -> str:
 def _bare_character(character: str) -> str:
     if set(unicodedata.normalize("NFD", character)).intersection(_ONLY_IN_T1):
         return f"{{\\fontencoding{{T1}}\\selectfont{_TEXT.get(character, character)}}}"
-    special = character.isascii() or character in _MATH
+    special = character.isascii() or character in MATH
     return _character(character) if special and character not in "[]*⇢" else character
 
 
 def _character(character: str) -> str:
     if character in _TEXT or character.isascii():
         return _TEXT.get(character, character)
-    if character in _MATH:
-        return f"\\ensuremath{{{_MATH[character]}}}"
+    if character in MATH:
+        return f"\\ensuremath{{{MATH[character]}}}"
     base, *marks = list(unicodedata.normalize("NFKD", character))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     if (plainer := unicodedata.normalize("NFKC", character)) != character:
         return "".join(map(_character, plainer))
-    if base in _MATH:
+    if base in MATH:
         return _character(base)
     return f"\\unicode{{{ord(character):04X}}}"
-
-
-def formula(math: Math) -> str:
-    """For use between dollar signs."""
-    pieces = (_row(fromstring(f"<mrow>{piece}</mrow>")) for piece in lines(math))
-    return "\n\\allowbreak ".join(pieces)
-
-
-def _row(element: Element) -> str:
-    return " ".join(map(_element, element))
-
-
-def _element(element: Element) -> str:
-    content, parts = element.text or "", [f"{{{_row(child)}}}" for child in element]
-    match element.tag:
-        case "mo" if element.get("fence"):
-            return {"(": "\\left(", ")": "\\right)"}[content]
-        case "mrow":
-            return _row(element)
-        case "mi" | "mn" | "mo":
-            if re.fullmatch(r"[A-Za-z+=/(),]|[0-9]+", content) or content in _MATH:
-                return _MATH.get(content, content)
-            return f"\\text{{{text(content, breaking=False)}}}"
-        case "mspace":
-            return r"\,"
-        case "mfrac":
-            return "\\frac" + "".join(parts)
-        case "msqrt":
-            return f"\\sqrt{{{_row(element)}}}"
-        case "msub":
-            return "_".join(parts)
-        case "msup":
-            return "^".join(parts)
-    return "{}_{}^{}".format(*parts)

@@ -1,23 +1,29 @@
-"""Mathematics as MathML, which a browser sets by itself and `tex` turns into LaTeX.
+"""Mathematics as MathML, which a browser sets by itself and `latex.py` turns into LaTeX.
 
 Until `lines` finishes a formula, its signs and brackets stay bare, as `Writer` expects them.
 """
 
-from __future__ import annotations
-
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Sequence
 
 from sojourn.compiler.expressions.expr import Expr
-from sojourn.compiler.expressions.printing import ATOM, BREAK, POWER, SUM, Piece, Writer, unbroken
+from sojourn.compiler.expressions.printing import (
+    ATOM,
+    BREAK,
+    POWER,
+    SUM,
+    Piece,
+    Writer,
+    subscripted,
+    unbroken,
+)
 from sojourn.dsl.greek import LETTERS
 from sojourn.render.formats.blocks import Math
-from sojourn.runtime.formula.notation import Sign
+from sojourn.runtime.formula.closed_forms import ClosedForms
 
 ROOM = 62
 """Symbols to a line."""
-GAP = '<mspace width="0.17em"></mspace>'
+_GAP = '<mspace width="0.17em"></mspace>'
 
 _BARE = {
     "+": '<mo form="infix">+</mo>',
@@ -67,16 +73,18 @@ def width(markup: str) -> int:
 
 def lines(formula: Math) -> list[str]:
     """Finished MathML, in the pieces between which a line may end."""
-    text = re.sub(r"(^|\(|<mrow>)-", r'\1<mo form="prefix">−</mo>', formula.markup)
+    text = re.sub(r"(^|\(|<mrow>)-", r'\1<mo form="prefix">−</mo>', formula)
     text = re.sub(r"<[^>]*>|[-+(), ]", lambda m: _BARE.get(m[0], m[0].strip()), text)
     return text.split(BREAK)
 
 
 class MathWriter(Writer):
-    def __init__(self, signs: Mapping[str, Sign], parameters: Iterable[str]) -> None:
-        self._signs = signs
-        fancy = {name: _parameter(name) for name in parameters}
-        looks = [*fancy.values(), *map(self._sign, signs)]
+    infinity = token("mi", "∞")
+
+    def __init__(self, forms: ClosedForms) -> None:
+        self._signs = forms._signs
+        fancy = {name: _parameter(name) for name in forms.parameters}
+        looks = [*fancy.values(), *map(self._sign, self._signs)]
         self._parameters = {
             name: markup if looks.count(markup) == 1 else token("mi", name)
             for name, markup in fancy.items()
@@ -95,14 +103,11 @@ class MathWriter(Writer):
     def name(self, name: str) -> str:
         return self._sign(name) if name in self._signs else self._parameters[name]
 
-    def number(self, value: Fraction | float) -> Piece:
-        if not isinstance(value, Fraction):
-            return "-" * (value < 0) + token("mi", "∞"), ATOM
-        text, level = super().number(value)
-        return re.sub(r"\d+", lambda digits: token("mn", digits[0]), text), level
+    def digits(self, number: int) -> str:
+        return token("mn", str(number))
 
-    def fraction(self, top: int, bottom: int) -> str:
-        return fraction(str(top), str(bottom))
+    def fraction(self, top: str, bottom: str) -> str:
+        return fraction(top, bottom)
 
     def transform(self, name: str, order: int, at: str) -> str:
         return f"{self._sign(name, '′' * order)}{self.bound((at, SUM), ATOM)}"
@@ -123,7 +128,7 @@ class MathWriter(Writer):
     def product(self, factors: Sequence[str]) -> str:
         """A line ends inside a product only if its factors leave no other way."""
         solid = sum(width(factor) for factor in factors if BREAK not in factor)
-        return (BREAK + token("mo", "·") if solid > 0.7 * ROOM else GAP).join(factors)
+        return (BREAK + token("mo", "·") if solid > 0.7 * ROOM else _GAP).join(factors)
 
     def quotient(self, top: Piece, bottom: Piece) -> str:
         if max(width(top[0]), width(bottom[0])) <= ROOM:
@@ -148,9 +153,5 @@ class MathWriter(Writer):
 
 
 def _parameter(name: str) -> str:
-    """λ1, cost_1 and rates[1] take a subscript."""
-    match = re.fullmatch(r"([^_\[]+?)(?:(\d+)|_([^_\[]+)|\[([\d\[\]]+)\])", name)
-    if match is None:
-        return word(name)
-    subscripts = (match[2] or match[3] or match[4]).split("][")
-    return scripted(word(match[1]), ",".join(map(word, subscripts)))
+    stem, subscripts = subscripted(name)
+    return scripted(word(stem), ",".join(map(word, subscripts)))

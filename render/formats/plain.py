@@ -7,24 +7,26 @@ from typing import Any
 import numpy as np
 
 from sojourn.dsl.wording import printable, width
+from sojourn.render.formats.blocks import Table
 
 
-def text_table(
-    header: Sequence[str], rows: Iterable[Sequence[str]], right: Iterable[int] = ()
-) -> str:
-    """Columns are flush left, but for those in `right`."""
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
+def text_page(title: str, subtitle: str, *parts: str) -> str:
+    return "\n".join([f"{printable(title)}\n{printable(subtitle)}\n", *parts])
+
+
+def text_table(table: Table) -> str:
+    """A caption with no rows stands alone."""
+    caption = f"{printable(table.caption)}\n" if table.caption else ""
+    if caption and not table.rows:
+        return caption
+    lines = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
     widths = [max(map(width, column)) for column in zip(*lines, strict=True)]
     lines.insert(1, ["-" * size for size in widths])
-    flush_right = set(right)
 
-    def padded(index: int, cell: str) -> str:
-        gap = " " * (widths[index] - width(cell))
-        return gap + cell if index in flush_right else cell + gap
+    def padded(cell: str, size: int) -> str:
+        return cell + " " * (size - width(cell))
 
-    return "".join(
-        "  ".join(padded(*item) for item in enumerate(line)).rstrip() + "\n" for line in lines
-    )
+    return caption + "".join("  ".join(map(padded, line, widths)).rstrip() + "\n" for line in lines)
 
 
 def csv_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -50,21 +52,32 @@ def _cell(value: Any) -> Any:
     return "" if value is None or value != value else value
 
 
-def html_table(header: Sequence[str], rows: Iterable[Sequence[str]], caption: str = "") -> str:
+def html_text(text: str) -> str:
     from html import escape
 
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(printable(c))}</{tag}>" for c in cells) + "</tr>"
+    return escape(printable(text))
 
-    title = f"<caption>{escape(printable(caption))}</caption>" if caption else ""
-    body = "".join(line("td", row) for row in rows)
-    return f"<table>{title}<thead>{line('th', header)}</thead><tbody>{body}</tbody></table>"
+
+def html_each(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{html_text(text)}</{tag}>" for text in texts)
+
+
+def html_table(table: Table) -> str:
+    caption = html_each("caption", [table.caption]) if table.caption else ""
+    head = f"<thead><tr>{html_each('th', table.header)}</tr></thead>"
+    body = "".join(f"<tr>{html_each('td', row)}</tr>" for row in table.rows)
+    return f"<table>{caption}{head}<tbody>{body}</tbody></table>"
 
 
 def html_notes(notes: Iterable[str]) -> str:
+    return html_each("p", (f"Note: {note}" for note in notes))
+
+
+def html_messages(messages: Iterable[object]) -> str:
+    """Errors and warnings, which keep their lines."""
     from html import escape
 
-    return "".join(f"<p>Note: {escape(printable(note))}</p>" for note in notes)
+    return "".join(f"<pre>{escape(str(message))}</pre>" for message in messages)
 
 
 def json_text(data: Any) -> str:

@@ -5,12 +5,12 @@ import keyword
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Sequence
-from fractions import Fraction
 
-from sojourn.compiler.expressions.expr import ONE, Expr, walk
+from sojourn.compiler.expressions.expr import ONE, Expr
 from sojourn.compiler.expressions.printing import ATOM, BREAK, POWER, PRODUCT, Piece, Writer, lines
 from sojourn.render.formats import python_balls
 from sojourn.runtime.formula.closed_forms import ClosedForms
+from sojourn.runtime.formula.notation import names_in
 
 _LONGEST_CHAIN = 100
 """Python's compiler recurses once for each + in a row."""
@@ -49,7 +49,7 @@ def _identifiers(names: Iterable[str], reserved: Collection[str] = ()) -> dict[s
 class _Python(Writer):
     """`_1` is 1 in the arithmetic at hand, so that no part is left to integers and floats."""
 
-    times = " * "
+    times, infinity = " * ", "_math.inf"
 
     def __init__(self, names: dict[str, str]) -> None:
         self._names = names
@@ -67,12 +67,7 @@ class _Python(Writer):
     def name(self, name: str) -> str:
         return self._names[name]
 
-    def number(self, value: Fraction | float) -> Piece:
-        if isinstance(value, Fraction):
-            return super().number(value)
-        return "-" * (value < 0) + "_math.inf", ATOM
-
-    def fraction(self, top: int, bottom: int) -> str:
+    def fraction(self, top: str, bottom: str) -> str:
         return f"_1 * {top} / {bottom}"
 
     def sum(self, terms: Sequence[str]) -> Piece:
@@ -98,9 +93,9 @@ def module_text(forms: ClosedForms) -> str:
     text = _HEAD + (_UNKNOWN_LAWS if unknown else "") + '"""\n' + python_balls.SOURCE
     write = _Python(names)
     for measure, formula in forms._formulas.items():
-        read = _names_in([formula])
+        read = names_in([formula])
         terms = {name: term for name, term in forms._definitions.items() if name in read}
-        read |= _names_in(terms.values())
+        read |= names_in(terms.values())
         options = [names[name] + ("" if name in read else "=None") for name in unknown]
         options += [f"{names[name]}={value!r}" for name, value in forms.parameters.items()]
         signature = [*(names[s] for s in required), *["*"] * bool(options), *options]
@@ -113,14 +108,6 @@ def module_text(forms: ClosedForms) -> str:
         text += _statement(2, "return (", write(formula), ")") + "\n"
         text += _statement(1, "return _evaluate(", _listed(["_formula", *passed]), ")")
     return text
-
-
-def _names_in(formulas: Iterable[Expr]) -> set[str]:
-    return {
-        node.value if node.op == "parameter" else node.value[0]
-        for node in walk(formulas)
-        if node.op in ("parameter", "transform")
-    }
 
 
 def _listed(items: Iterable[str]) -> str:

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from sojourn.render.diagram.arrangement import PAGE
 from sojourn.render.diagram.digraph import Diagram
 from sojourn.render.diagram.graphviz_process import layouts
 from sojourn.render.formats import latex_text
 from sojourn.runtime.results.curve import Curve
 
-_PAGE = (470, 600)
-"""In points."""
 _MOST_POINTS = 400
+"""About one to each point of the plot's width; TeX holds them all in its memory."""
 
 
 def diagram_picture(diagram: Diagram) -> str:
     """Graphviz's drawing operations, one for one."""
     (layout,) = layouts([diagram.source])
     size = np.array(layout["bb"].split(","), dtype=float)[2:]
-    scale = min(1.0, float((_PAGE / size).min()))
+    scale = min(1.0, float((PAGE / size).min()))
     commands = list(_commands(layout.get("_ldraw_", ()), scale, centred=False))
     for item in (*layout["objects"], *layout["edges"]):
         for key in ("_draw_", "_hdraw_", "_ldraw_") if "nodes" not in item else ():

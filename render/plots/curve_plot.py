@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sojourn.render.files import PathName
-from sojourn.render.plots.figures import finish_figure, label, line_style, new_figure, spans_decades
+from sojourn.render.plots.figures import (
+    finish_figure,
+    finite,
+    label,
+    line_style,
+    new_figure,
+    spans_decades,
+)
 from sojourn.runtime.results.columns import measure_headings
 from sojourn.runtime.results.curve import Curve
 
@@ -25,19 +32,13 @@ def curve_plot(curve: Curve, path: PathName | None = None) -> Figure:
     all_axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
     for axes, names in zip(all_axes, panels, strict=True):
         for name in names:
-            values = np.where(np.isfinite(curve[name]), curve[name], np.nan)[order]
+            values = finite(curve[name])[order]
             style = line_style(list(curve).index(name), len(times))
             axes.plot(times, values, label=label(headings[name]), **style)
             if curve.methods[name] == "simulation":
                 half = np.nan_to_num(curve.error(name)[order], posinf=np.nan)
-                axes.fill_between(
-                    times,
-                    values - half,
-                    values + half,
-                    color=style["color"],
-                    alpha=0.2,
-                    linewidth=0,
-                )
+                band = values - half, values + half
+                axes.fill_between(times, *band, color=style["color"], alpha=0.2, linewidth=0)
         shown = np.concatenate([curve[name] for name in names])
         if spans_decades(times):
             axes.set_xscale("log")

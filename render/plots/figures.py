@@ -55,6 +55,11 @@ def label(text: str) -> str:
     return ("\u2009" if text.startswith("_") else "") + printable(text).replace("$", r"\$")
 
 
+def finite(values: Floats) -> Floats:
+    """What is infinite becomes NaN, which a plot leaves out."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def spans_decades(values: Floats) -> bool:
     """Whether most of them would be squeezed against zero on an even scale."""
     values = values[np.isfinite(values)]
@@ -113,6 +118,6 @@ def axis_label(study: Any, name: str) -> str:
     return label(f"{name} ({description})" if description and len(description) < 50 else name)
 
 
-def finished(figure: Any, study: Any, path: PathName | None) -> Any:
+def finished(figure: Figure, study: Any, path: PathName | None) -> Figure:
     figure.suptitle(label(study.model), fontsize=10, wrap=True)
     return finish_figure(figure, path)

@@ -14,6 +14,7 @@ from sojourn.render.files import PathName
 from sojourn.render.plots.figures import (
     axis_label,
     finished,
+    finite,
     label,
     line_style,
     new_figure,
@@ -23,6 +24,7 @@ from sojourn.render.views.study_parts import UNRESOLVED
 from sojourn.runtime.results.studies import Boundary, Comparison, Optimum, Sensitivity, Stretch
 
 _MOST_BARS = 20
+"""They are ranked, so those that are cut off matter least."""
 _FILLS = (("#f4f4f4", "//"), ("#b9cfe0", ".."), ("white", ""))
 _UNRESOLVED: dict[str, Any] = {"fc": "0.92", "ec": "0.7", "hatch": "xx", "linewidth": 0}
 _MOST_RULES = 12
@@ -61,7 +63,7 @@ def _shown(comparison: Comparison, start: float, log: bool) -> Floats:
     thinned = samples[:, np.sort(order[edges[:-1] | edges[1:]])]
     for low, high in comparison.unresolved:
         thinned[1:, (low <= thinned[0]) & (thinned[0] <= high)] = np.nan
-    return np.where(np.isfinite(thinned), thinned, np.nan)
+    return finite(thinned)
 
 
 def _shade_unresolved(axes: Any, stretches: Iterable[tuple[float, float]]) -> None:
@@ -215,7 +217,7 @@ def _optimum_plot(optimum: Optimum, path: PathName | None = None) -> Any:
     figure, panels = _panels(len(optimum.parameters), 4.2, 3)
     for axes, (name, best) in zip(panels, optimum.parameters.items(), strict=True):
         x, values, feasible = optimum._profiles[name]
-        values = np.where(np.isfinite(values), values, np.nan)
+        values = finite(values)
         marker = "o" if isinstance(best, int) or len(x) < 10 else ""
         if not feasible.all():
             axes.plot(x, values, ":", color="0.5", marker=marker, mfc="white", label="not feasible")

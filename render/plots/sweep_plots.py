@@ -14,6 +14,7 @@ from sojourn.render.files import PathName
 from sojourn.render.plots.figures import (
     axis_label,
     finished,
+    finite,
     label,
     line_style,
     new_figure,
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_CURVES = 12
+"""A reader can hardly tell more apart."""
 _LABEL_BOX = {"facecolor": "white", "linewidth": 0, "pad": 1}
 
 
@@ -64,8 +66,7 @@ def sweep_plot(sweep: Sweep, path: PathName | None = None, kind: str = "auto") -
         else:
             for axes in figure.axes:
                 axes.legend(title=title)
-    drawn: Figure = finished(figure, sweep, path)
-    return drawn
+    return finished(figure, sweep, path)
 
 
 def _axis(axes: Any, which: str, sweep: Sweep, name: str) -> tuple[Floats, Any]:
@@ -87,10 +88,6 @@ def _axis(axes: Any, which: str, sweep: Sweep, name: str) -> tuple[Floats, Any]:
     return places[order], order
 
 
-def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, np.nan)
-
-
 def _curves(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
     """Along the parameter with the most values; the time, if that is one of them."""
     names = list(sweep.over)
@@ -99,7 +96,7 @@ def _curves(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
         along = "time"
     x, order = _axis(axes, "x", sweep, along)
     values, errors = (
-        _finite(np.moveaxis(grid, names.index(along), -1).reshape(-1, len(x))[:, order])
+        finite(np.moveaxis(grid, names.index(along), -1).reshape(-1, len(x))[:, order])
         for grid in (sweep[measure], sweep.error(measure))
     )
     others = [[f"{n} = {_short(v)}" for v in sweep.over[n]] for n in names if n != along]
@@ -128,7 +125,7 @@ def _heat_map(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
     """The first parameter runs along x. The colours grow lighter throughout, so grey will do."""
     first, second = (name for name, values in sweep.over.items() if len(values) > 1)
     (x, by_x), (y, by_y) = _axis(axes, "x", sweep, first), _axis(axes, "y", sweep, second)
-    values = _finite(sweep[measure].squeeze()[by_x][:, by_y]).T
+    values = finite(sweep[measure].squeeze()[by_x][:, by_y]).T
     norm = "log" if spans_decades(values) and np.nanmax(values) > 100 * np.nanmin(values) else None
     edges = (_edges(x, axes.get_xscale()), _edges(y, axes.get_yscale()))
     mesh = axes.pcolormesh(*edges, values, cmap="viridis", norm=norm, rasterized=values.size > 400)

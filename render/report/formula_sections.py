@@ -7,7 +7,15 @@ from collections.abc import Callable, Container, Iterator, Mapping
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.expressions.printing import fraction_parts
 from sojourn.dsl.wording import listing
-from sojourn.render.formats.blocks import Block, Equations, Math, Omission, Paragraph, Subheading
+from sojourn.render.formats.blocks import (
+    Block,
+    Equations,
+    Math,
+    Omission,
+    Paragraph,
+    Subheading,
+    notes,
+)
 from sojourn.render.formats.mathml import (
     ROOM,
     MathWriter,
@@ -39,7 +47,7 @@ class _Setter:
     """Splits a wide fraction into N and D, and names a part that comes again only once."""
 
     def __init__(self, forms: ClosedForms, names: str, marks: str = "") -> None:
-        self.write, self._marks = MathWriter(forms._signs, forms.parameters), marks
+        self.write, self._marks = MathWriter(forms), marks
         self._letters = [Notation(forms.parameters).letter(name, name * 2) for name in names]
         self._named: dict[Expr, str] = {}
         self._counts = [0, 0]
@@ -60,8 +68,8 @@ class _Setter:
                     self._letters[side], str(self._counts[side]), marks=self._marks
                 )
                 later.append((Math(self._named[part]), Math(text)))
-        top, bottom = (self._named.get(*pair) for pair in zip(parts, texts, strict=True))
-        return [(Math(left), Math(fraction(str(top), str(bottom)))), *later]
+        top, bottom = (self._named.get(part, text) for part, text in zip(parts, texts, strict=True))
+        return [(Math(left), Math(fraction(top, bottom))), *later]
 
 
 def letters(analysis: Analysis) -> tuple[str, str, str]:
@@ -76,14 +84,14 @@ def definitions(
     """Those whose letter is wanted."""
     if isinstance(forms, Missing):
         return
-    write = MathWriter(forms._signs, forms.parameters)
+    write = MathWriter(forms)
     rows = [
         (Math(write.name(name)), Math(write(formula)))
         for name, formula in forms._definitions.items()
         if wanted(forms._signs[name].letter)
     ]
-    shown = [row for row in rows if width(row[1].markup) <= _LONGEST]
-    if short := [row for row in shown if width(row[1].markup) <= ROOM / 2]:
+    shown = [row for row in rows if width(row[1]) <= _LONGEST]
+    if short := [row for row in shown if width(row[1]) <= ROOM / 2]:
         yield Equations(short, compact=True)
     if wide := [row for row in shown if row not in short]:
         yield Equations(wide)
@@ -94,7 +102,7 @@ def definitions(
 def unknown_laws(forms: ClosedForms | Missing) -> Iterator[Block]:
     if isinstance(forms, Missing) or not forms._laws:
         return
-    write, parts = MathWriter(forms._signs, forms.parameters), list[str | Math]()
+    write, parts = MathWriter(forms), list[str]()
     for law in forms._laws:
         what = "those" if parts else "the Laplace-Stieltjes transform and the mean"
         parts += ["; " if parts else "Here ", Math(write.name(law.transform)), " and "]
@@ -154,10 +162,8 @@ def section(analysis: Analysis) -> Iterator[Block]:
     else:
         yield from _measures(explicit, _Setter(explicit, "FG"), lefts)
         yield from unknown_laws(explicit)
-    notes = (n for f in (layered, explicit) if not isinstance(f, Missing) for n in f.notes)
-    for note in dict.fromkeys(notes):
-        if as_note(note).kind != "omitted":
-            yield Paragraph(f"Note: {note}.")
+    said = (n for f in (layered, explicit) if not isinstance(f, Missing) for n in f.notes)
+    yield from notes(note for note in dict.fromkeys(said) if as_note(note).kind != "omitted")
 
 
 def _layered(

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator
 
-from sojourn.compiler.export.labels import state_labels
 from sojourn.compiler.expressions.printing import BREAK
-from sojourn.render.formats.blocks import Block, Equations, Math, Omission, Paragraph, Table
+from sojourn.render.formats.blocks import Block, Equations, Math, Omission, Paragraph, Table, notes
 from sojourn.render.formats.mathml import fraction, math, scripted, symbol, token, word
 from sojourn.render.report import formula_sections
 from sojourn.render.views.kernel_view import mean_times, term_values
@@ -15,6 +14,7 @@ from sojourn.runtime.inspection.kernel_table import Kernel, Term
 from sojourn.runtime.report_data import Analysis, Missing
 
 _MOST_TERMS = 150
+"""Each is a row of a table, and a term in up to three systems of equations."""
 _OF_T = f"({word('t')})"
 
 
@@ -33,15 +33,14 @@ def probabilities_section(analysis: Analysis) -> Iterator[Block]:
         yield Omission("The transition probabilities are", kernel.reason)
         return
     p, q, _ = formula_sections.letters(analysis)
-    labels = state_labels(list(analysis.graph))
-    passing = any(term.via for term in kernel.terms)
+    labels = analysis.labels
     yield Paragraph(
         *("From a regeneration in the state ", math("i"), ", the next one is in the state "),
         *(math("j"), " with the probability ", math(p, "i", "j"), ", at a time whose density is "),
         *(math(q, "i", "j", of="t"), ". Its first moment ", math("m", "i", "j")),
         " is that transition's contribution to the mean time.",
     )
-    if passing:
+    if any(term.via for term in kernel.terms):
         yield Paragraph(
             *("In ", math(p, "i", "j", via="k"), " the system passes through "),
             *(math("k"), " without a regeneration. A row marked * is only the first step of such"),
@@ -67,7 +66,7 @@ def probabilities_section(analysis: Analysis) -> Iterator[Block]:
         for term in kernel.terms
     ]
     yield Table((math("i"), math("j"), math("k"), math(p, "i", "j"), math("m", "i", "j")), rows)
-    yield from (Paragraph(f"Note: {note}.") for note in kernel.notes)
+    yield from notes(kernel.notes)
 
 
 def sojourn_section(analysis: Analysis) -> Iterator[Block]:
@@ -76,7 +75,7 @@ def sojourn_section(analysis: Analysis) -> Iterator[Block]:
         yield Omission("The mean sojourn times are", kernel.reason)
         return
     _, _, sojourn = formula_sections.letters(analysis)
-    labels = state_labels(list(analysis.graph))
+    labels = analysis.labels
     yield Paragraph(
         *("The system stays in the state ", math("i"), " itself for a mean time "),
         *(math(sojourn, "i"), ", and reaches the next regenerative state after a mean time "),
@@ -137,7 +136,7 @@ def _weighted(letter: str) -> str:
 
 class _System:
     def __init__(self, analysis: Analysis, kernel: Kernel) -> None:
-        self.labels = state_labels(list(analysis.graph))
+        self.labels = analysis.labels
         self._density = formula_sections.letters(analysis)[1]
         self._terms = {
             state: [term for term in kernel.terms if term.source == state and term.regenerates]

@@ -10,12 +10,14 @@ from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import counted, listing
 from sojourn.render.diagram import Look, model_diagram
 from sojourn.render.formats.blocks import Block, Listing, Omission, Paragraph, Picture, Table
-from sojourn.render.views.check_view import activity_rows
-from sojourn.render.views.model_view import parameter_rows
+from sojourn.render.views.check_view import activity_table
+from sojourn.render.views.model_view import parameter_table
 from sojourn.runtime.report_data import Analysis, Missing
 
 _MOST_DRAWN, _MOST_DRAWN_EDGES = 30, 90
+"""States and transitions that can still be read on one page."""
 _MOST_ROWS, _MOST_CHARACTERS = 300, 30_000
+"""A few pages."""
 _CLASSES = {
     "markov": "All times are exponential, so it is a Markov process.",
     "semi-markov": "Every activity starts afresh in each state, so it is a semi-Markov process.",
@@ -37,17 +39,18 @@ def model_section(analysis: Analysis) -> Iterator[Block]:
             f" {counted(check.transitions or 0, 'transition')}. ",
             _CLASSES.get(check.method or "") or f"No exact method applies: {check.reason}.",
         )
-    if rows := parameter_rows(model):
-        yield Table(("parameter", "value", "description"), rows[:_MOST_ROWS])
-        if len(rows) > _MOST_ROWS:
-            yield Omission(counted(len(rows) - _MOST_ROWS, "parameter"), "the table is too long")
+    header, rows, _ = parameter_table(model)
+    if rows:
+        yield Table(header, rows[:_MOST_ROWS])
+    if len(rows) > _MOST_ROWS:
+        yield Omission(counted(len(rows) - _MOST_ROWS, "parameter"), "the table is too long")
     if model.overrides:
         names = listing(model.overrides, most=_MOST_ROWS)
         yield Paragraph(
             f"Set for this report, in place of the values in the model's text: {names}."
         )
     if check.activities:
-        yield Table(*activity_rows(check.activities))
+        yield activity_table(check.activities)
     for found in check.warnings[:20]:
         yield Paragraph(f"Warning, line {found.span.line}: {found.message}.")
     if len(check.warnings) > 20:
@@ -98,7 +101,7 @@ def diagram_section(analysis: Analysis) -> Iterator[Block]:
             " 'sojourn draw' takes more, or a part",
         )
         return
-    numbers = None if model.program.states else state_labels(list(analysis.graph))
+    numbers = None if model.program.states else analysis.labels
     # The table of states has the descriptions, and a large diagram prints better without them.
     look = Look(descriptions=check.states <= 10, numbers=numbers)
     try:

@@ -8,9 +8,9 @@ import numpy as np
 
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import SolveError
-from sojourn.render.formats.blocks import Block, Omission, Paragraph, Plot, Subheading, Table
+from sojourn.render.formats.blocks import Block, Omission, Paragraph, Plot, Subheading, Table, notes
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.views.result_view import is_mixed, measure_rows
+from sojourn.render.views.result_view import is_mixed, measure_table
 from sojourn.runtime.report_data import Analysis, Missing
 from sojourn.runtime.results.curve import Curve
 from sojourn.runtime.results.result import Result
@@ -27,6 +27,7 @@ _BUILT_IN = {
     "visits": "busy periods begun per unit of time",
 }
 _TABLE_TIMES = 7
+"""The start, and each sixth of the span."""
 
 
 def _method(outcome: Result | Curve) -> str:
@@ -51,10 +52,10 @@ def results_section(analysis: Analysis) -> Iterator[Block]:
         text = str(measure.value)
         parts = (measure.description, text if len(text) < 300 else "see the text of the model")
         meanings[measure.name.text] = ": ".join(filter(None, parts))
-    header, rows = measure_rows(result)
+    header, rows, _ = measure_table(result)
     yield Paragraph(_method(result), " A value shows only the digits that its error supports.")
     yield Table((*header, "meaning"), [(*row, meanings.get(row[0], "")) for row in rows])
-    yield from (Paragraph(f"Note: {note}.") for note in result.notes)
+    yield from notes(result.notes)
     for name, reason in analysis.unsolved.items():
         yield Omission(f"The value of {name} is", reason)
     if result.method != "simulation" and not isinstance(analysis.graph, Missing):
@@ -84,6 +85,4 @@ def curves_section(analysis: Analysis) -> Iterator[Block]:
         points = zip(curve.times[shown], curve[name][shown], curve.error(name)[shown], strict=True)
         rows = [(supported(t), supported(v, e, 10), error_text(e)) for t, v, e in points]
         yield Table(("time", name, "error"), rows)
-        for note in curve.notes:
-            if note not in analysis.result.notes:
-                yield Paragraph(f"Note: {note}.")
+        yield from notes(note for note in curve.notes if note not in analysis.result.notes)

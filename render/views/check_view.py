@@ -3,11 +3,20 @@
 from collections.abc import Iterator, Sequence
 
 from sojourn.dsl.wording import counted, printable
-from sojourn.render.formats.plain import html_notes, html_table, json_text, text_table
+from sojourn.render.formats.blocks import Table
+from sojourn.render.formats.plain import (
+    html_messages,
+    html_notes,
+    html_table,
+    json_text,
+    text_page,
+    text_table,
+)
 from sojourn.render.numbers import supported
 from sojourn.runtime.inspection.model_check import ActivityMean, Check
 
 _MOST_LISTED = 24
+"""A screenful."""
 
 
 def check_text(check: Check, form: str) -> str:
@@ -26,28 +35,23 @@ def check_text(check: Check, form: str) -> str:
         return json_text({**vars(check), "warnings": warnings, "activities": activities})
     facts = list(_facts(check))
     wide = max(len(name) for name, _ in facts)
-    lines = [check.model, _verdict(check), "", *(f"{name:{wide}}  {text}" for name, text in facts)]
-    text = "".join(f"{printable(line)}\n" for line in lines)
-    return text + (f"\n{text_table(*activity_rows(check.activities))}" if check.activities else "")
+    lines = "".join(printable(f"{name:{wide}}  {text}") + "\n" for name, text in facts)
+    tables = [text_table(activity_table(check.activities))] if check.activities else []
+    return text_page(check.model, _verdict(check), lines, *tables)
 
 
 def check_html(check: Check) -> str:
-    from html import escape
-
-    html = html_table((check.model, _verdict(check)), _facts(check))
+    html = html_table(Table((check.model, _verdict(check)), list(_facts(check))))
     if check.activities:
-        html += html_table(*activity_rows(check.activities))
-    html += "".join(f"<pre>{escape(str(found))}</pre>" for found in check.warnings)
-    return html + html_notes(check.notes)
+        html += html_table(activity_table(check.activities))
+    return html + html_messages(check.warnings) + html_notes(check.notes)
 
 
-def activity_rows(
-    activities: Sequence[ActivityMean],
-) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
-    rows: list[tuple[str, ...]] = [(a.name, a.law, supported(a.mean, most=9)) for a in activities]
+def activity_table(activities: Sequence[ActivityMean]) -> Table:
+    rows = [(a.name, a.law, supported(a.mean, most=9)) for a in activities]
     if len(rows) > 4 * _MOST_LISTED:
         rows[_MOST_LISTED:] = [(f"and {len(rows) - _MOST_LISTED:,} more", "", "")]
-    return ("activity", "law", "mean"), rows
+    return Table(("activity", "law", "mean"), rows)
 
 
 def _verdict(check: Check) -> str:
@@ -61,17 +65,13 @@ def _facts(check: Check) -> Iterator[tuple[str, str]]:
     if check.mtsf_method not in (None, check.method) and check.method == "simulation":
         yield "until failure", f"{check.mtsf_method}, so mtsf and reliability are exact"
     if check.variables:
-        yield (
-            "written as",
-            f"{counted(check.variables, 'variable')}, {counted(check.rules, 'rule')}",
-        )
+        variables, rules = counted(check.variables, "variable"), counted(check.rules, "rule")
+        yield "written as", f"{variables}, {rules}"
     if check.states is None or check.up_states is None:
         yield "states", "past the limit"
         return
-    yield (
-        "states",
-        f"{check.states:,} ({check.up_states:,} up, {check.states - check.up_states:,} down)",
-    )
+    down = check.states - check.up_states
+    yield "states", f"{check.states:,} ({check.up_states:,} up, {down:,} down)"
     yield "transitions", f"{check.transitions:,}"
     if check.regeneration_points == check.states:
         yield "regenerative", "all states"

@@ -7,21 +7,24 @@ from sojourn.compiler.expressions.expr import Expr, walk
 from sojourn.compiler.expressions.printing import (
     POWER,
     PRODUCT,
-    SHORT_NAMES,
     Writer,
     fraction_parts,
     lines,
-    numbered_states,
     unbroken,
 )
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import printable
+from sojourn.render.formats.latex_formulas import LatexWriter, aligned_document, aligned_rows, word
+from sojourn.render.formats.latex_text import text_in_math
 from sojourn.render.formats.plain import json_text
 from sojourn.render.formats.python_module import module_text
 from sojourn.runtime.formula.closed_forms import ClosedForms
 
+_SHORT_NAMES = {"reliability": "R", "availability": "A"}
 _WIDTH = 96
+"""With its indent, a line has 100 characters."""
 _MOST_ROWS_IN_NOTEBOOK = 120
+"""A notebook is slow to set a longer display."""
 
 
 def formulas_text(forms: ClosedForms, form: str) -> str:
@@ -32,18 +35,39 @@ def formulas_text(forms: ClosedForms, form: str) -> str:
 
 
 def _latex(forms: ClosedForms) -> str:
-    from sojourn.render.formats.latex_formulas import latex_document
-
-    return latex_document(forms)
+    return aligned_document(_latex_blocks(forms))
 
 
 def formulas_in_notebook(forms: ClosedForms) -> str:
-    from sojourn.render.formats.latex_formulas import latex_blocks
-
-    rows = [row for block in latex_blocks(forms) for row in block]
+    rows = [row for block in _latex_blocks(forms) for row in block]
     if len(rows) > _MOST_ROWS_IN_NOTEBOOK:
         rows[_MOST_ROWS_IN_NOTEBOOK:] = [r"&\quad \text{... and more: see text()}"]
     return "$$\\begin{aligned}" + " \\\\ ".join(rows) + "\\end{aligned}$$"
+
+
+def _latex_blocks(forms: ClosedForms) -> list[list[str]]:
+    """The rows of each aligned display: the definitions, the measures, and what names mean."""
+    write = LatexWriter(forms)
+    s = write.name(forms._s) if forms._s else ""
+    terms = [
+        row
+        for name, formula in forms._definitions.items()
+        for row in aligned_rows(write, write.name(name), formula, write.name(name))
+    ]
+    blocks = [terms]
+    for name, formula in forms._formulas.items():
+        mark = _SHORT_NAMES[name] if s and name in _SHORT_NAMES else text_in_math(name)
+        blocks.append(list(aligned_rows(write, f"{mark}^{{*}}({s})" if s else mark, formula, mark)))
+    legend = [
+        f"{write.name(law.transform)},\\ {write.name(law.mean)} &\\quad"
+        f" {text_in_math(f'Laplace-Stieltjes transform and mean of {law.activity}')}"
+        for law in forms._laws
+    ]
+    legend += [
+        f"{word(label)} &\\quad {text_in_math(f'the state {state}')}"
+        for label, state in _numbered_states(forms).items()
+    ]
+    return [block for block in (*blocks, legend) if block]
 
 
 def _json(forms: ClosedForms) -> str:
@@ -75,7 +99,7 @@ def _text(forms: ClosedForms) -> str:
     blocks = [[printable(forms.model)]]
     blocks.append([row for name, term in forms._definitions.items() for row in _rows(name, term)])
     for name, formula in forms._formulas.items():
-        left = f"{SHORT_NAMES.get(name, name)}*({forms._s})" if forms._s else name
+        left = f"{_SHORT_NAMES.get(name, name)}*({forms._s})" if forms._s else name
         blocks.append(_rows(left, formula))
     blocks.append(_legend(forms))
     return "\n".join("\n".join(block) + "\n" for block in blocks if block)
@@ -90,7 +114,7 @@ def _legend(forms: ClosedForms) -> list[str]:
     nodes = walk([*forms._formulas.values(), *forms._definitions.values()] if rows else [])
     derived = {node.value[0] for node in nodes if node.op == "transform" and node.value[1]}
     rows += [f"{name}(x, k): k-th derivative of {name}" for name in sorted(derived)]
-    return rows + [f"state {label}: {state}" for label, state in numbered_states(forms).items()]
+    return rows + [f"state {label}: {state}" for label, state in _numbered_states(forms).items()]
 
 
 def _rows(left: str, formula: Expr) -> list[str]:
@@ -109,3 +133,9 @@ def _rows(left: str, formula: Expr) -> list[str]:
     )
     below = [f"  / {bottom[0]}", *(f"    {line}" for line in bottom[1:])]
     return [f"{left} =", *(f"    {line}" for line in top), *below]
+
+
+def _numbered_states(forms: ClosedForms) -> dict[str, str]:
+    """Those whose subscripts do not speak for themselves."""
+    states = forms.states.items()
+    return {i: state for i, state in states if not (state.isidentifier() and state.endswith(i))}

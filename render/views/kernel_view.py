@@ -1,18 +1,25 @@
 """The kernel, in each format."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from sojourn.dsl.wording import printable
-from sojourn.render.formats.plain import csv_table, html_table, json_text, text_table
+from sojourn.dsl.wording import counted
+from sojourn.render.formats.blocks import Table
+from sojourn.render.formats.plain import (
+    csv_table,
+    html_each,
+    html_table,
+    json_text,
+    text_page,
+    text_table,
+)
 from sojourn.render.numbers import supported
 from sojourn.runtime.inspection.kernel_table import Kernel, Term
 
-DIGITS = 10
+_DIGITS = 10
+"""More than a paper prints, and few enough for two columns."""
 _MOST_ROWS_IN_NOTEBOOK = 300
+"""A notebook stores all that it shows."""
 _FIRST_STEPS = "* one step, into a state that is not entered as a regenerative one"
-
-Table = tuple[tuple[str, ...], Sequence[tuple[str, ...]]]
 
 
 def kernel_text(kernel: Kernel, form: str) -> str:
@@ -20,47 +27,42 @@ def kernel_text(kernel: Kernel, form: str) -> str:
         return json_text(_data(kernel))
     if form == "csv":
         return csv_table(("quantity", "from", "to", "via", "value", "error"), _csv_rows(kernel))
-    terms = text_table(*_term_rows(kernel))
+    terms = text_table(_term_table(kernel))
     if not all(term.regenerates for term in kernel.terms):
         terms += f"{_FIRST_STEPS}\n"
-    return (
-        f"{printable(kernel.model)}\n{_how(kernel)}\n\n{terms}\n{text_table(*_time_rows(kernel))}"
-    )
+    return text_page(kernel.model, _how(kernel), terms, text_table(_time_table(kernel)))
 
 
 def kernel_html(kernel: Kernel) -> str:
-    from html import escape
-
     notes = list(kernel.notes)
     if not all(term.regenerates for term in kernel.terms):
         notes.insert(0, _FIRST_STEPS)
     if len(kernel.terms) > _MOST_ROWS_IN_NOTEBOOK:
         notes.append(f"Only the first {_MOST_ROWS_IN_NOTEBOOK} rows are shown.")
     captions = (f"{kernel.model} ({_how(kernel)})", "Mean times")
-    tables = zip((_term_rows(kernel), _time_rows(kernel)), captions, strict=True)
+    tables = zip((_term_table(kernel), _time_table(kernel)), captions, strict=True)
     return "".join(
-        html_table(header, rows[:_MOST_ROWS_IN_NOTEBOOK], caption)
-        for (header, rows), caption in tables
-    ) + "".join(f"<p>{escape(printable(note))}</p>" for note in notes)
+        html_table(Table(table.header, table.rows[:_MOST_ROWS_IN_NOTEBOOK], caption))
+        for table, caption in tables
+    ) + html_each("p", notes)
 
 
 def term_values(term: Term) -> tuple[str, str]:
     return (
-        supported(term.probability, term.probability_error, DIGITS),
-        supported(term.contribution, term.contribution_error, DIGITS),
+        supported(term.probability, term.probability_error, _DIGITS),
+        supported(term.contribution, term.contribution_error, _DIGITS),
     )
 
 
 def mean_times(kernel: Kernel, row: int) -> tuple[str, str]:
     return (
-        supported(kernel.sojourn[row], kernel.sojourn_error[row], DIGITS),
-        supported(kernel.period[row], kernel.period_error[row], DIGITS),
+        supported(kernel.sojourn[row], kernel.sojourn_error[row], _DIGITS),
+        supported(kernel.period[row], kernel.period_error[row], _DIGITS),
     )
 
 
 def _how(kernel: Kernel) -> str:
-    count = len(kernel.states)
-    return f"{kernel.method}, {count:,} regenerative state{'s' * (count != 1)}"
+    return f"{kernel.method}, {counted(len(kernel.states), 'regenerative state')}"
 
 
 def _route(kernel: Kernel, term: Term) -> str:
@@ -70,19 +72,19 @@ def _route(kernel: Kernel, term: Term) -> str:
     return " > ".join(via)
 
 
-def _term_rows(kernel: Kernel) -> Table:
+def _term_table(kernel: Kernel) -> Table:
     rows = [
         (t.source, t.target + " *" * (not t.regenerates), _route(kernel, t), *term_values(t))
         for t in kernel.terms
     ]
     if any(term.via for term in kernel.terms):
-        return ("from i", "to j", "via k", "p_ij", "m_ij"), rows
-    return ("from i", "to j", "p_ij", "m_ij"), [row[:2] + row[3:] for row in rows]
+        return Table(("from i", "to j", "via k", "p_ij", "m_ij"), rows)
+    return Table(("from i", "to j", "p_ij", "m_ij"), [row[:2] + row[3:] for row in rows])
 
 
-def _time_rows(kernel: Kernel) -> Table:
+def _time_table(kernel: Kernel) -> Table:
     rows = [(state, *mean_times(kernel, row)) for row, state in enumerate(kernel.states)]
-    return ("state i", "sojourn μ_i", "period"), rows
+    return Table(("state i", "sojourn μ_i", "period"), rows)
 
 
 def _csv_rows(kernel: Kernel) -> list[tuple[Any, ...]]:

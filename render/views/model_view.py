@@ -2,26 +2,27 @@
 
 from base64 import b64encode
 from contextlib import suppress
-from html import escape
 
 from sojourn.compiler.model import CompiledModel
 from sojourn.dsl.diagnostics import SojournError
-from sojourn.dsl.wording import counted, printable
+from sojourn.dsl.wording import counted
 from sojourn.render.diagram import Look, model_diagram
-from sojourn.render.formats.plain import html_table
-from sojourn.render.views.check_view import activity_rows
+from sojourn.render.formats.blocks import Table
+from sojourn.render.formats.plain import html_messages, html_table, html_text
+from sojourn.render.views.check_view import activity_table
 from sojourn.runtime.inspection.model_check import activity_means
 
 _MOST_DRAWN = 40
+"""More would take long to lay out, and nobody has asked for the picture."""
 
 
 def model_html(model: CompiledModel) -> str:
     """Quick for a model of any size, and never an exception."""
-    parts = [f"<p><strong>{escape(printable(model.program.title))}</strong></p>"]
+    parts = [f"<p><strong>{html_text(model.program.title)}</strong></p>"]
     try:
         chain = model.explored(_MOST_DRAWN)
     except SojournError as error:
-        parts.append(f"<pre>{escape(str(error))}</pre>")
+        parts.append(html_messages([error]))
     else:
         if chain is None:
             rules = counted(len(model.program.rules), "rule")
@@ -34,20 +35,20 @@ def model_html(model: CompiledModel) -> str:
                     f' src="data:image/svg+xml;base64,{picture}">'
                 )
     if model.parameters:
-        parts.append(html_table(("parameter", "value", "description"), parameter_rows(model)))
+        parts.append(html_table(parameter_table(model)))
     if model.laws:
-        parts.append(html_table(*activity_rows(activity_means(model))))
-    parts += [f"<pre>{escape(str(found))}</pre>" for found in model.warnings]
-    return "".join(parts)
+        parts.append(html_table(activity_table(activity_means(model))))
+    return "".join(parts) + html_messages(model.warnings)
 
 
-def parameter_rows(model: CompiledModel) -> list[tuple[str, str, str]]:
+def parameter_table(model: CompiledModel) -> Table:
     def shown(value: object) -> str:
         text = str(value)
         return text if len(text) <= 80 else f"{text[:75].rpartition(',')[0]}, ...]"
 
     declared = model.symbolic.parameters
-    return [
+    rows = [
         (name, shown(value), declared[name].description or "")
         for name, value in model.parameters.items()
     ]
+    return Table(("parameter", "value", "description"), rows)

@@ -3,9 +3,10 @@
 from functools import singledispatch
 from typing import Any
 
+from sojourn.render.formats.blocks import Table
 from sojourn.render.formats.plain import csv_table, json_text
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.views.study_parts import UNRESOLVED, Table, document, provenance
+from sojourn.render.views.study_parts import UNRESOLVED, document, provenance
 from sojourn.runtime.results.studies import Boundary, Comparison, Optimum, Sensitivity, Stretch
 
 
@@ -78,19 +79,17 @@ def _comparison_text(comparison: Comparison, form: str) -> str:
         (str(x) if isinstance(x, int) else supported(x, e, 10), error_text(e)) for x, e in pairs
     ]
     header = (f"{comparison.parameter} from", "to", _side_heading(comparison))
-    tables: list[Table] = [
-        (count, (comparison.parameter, _error_heading(comparison)), rows),
-        ("", header, _stretches(comparison)),
+    tables = [
+        Table((comparison.parameter, _error_heading(comparison)), rows, count),
+        Table(header, _stretches(comparison)),
     ]
     return document(comparison, tables, form)
 
 
 @study_text.register(Boundary)
 def _boundary_text(boundary: Boundary, form: str) -> str:
-    pairs, first = (
-        list(zip(boundary.values, boundary.comparisons, strict=True)),
-        boundary.comparisons[0],
-    )
+    pairs = list(zip(boundary.values, boundary.comparisons, strict=True))
+    first = boundary.comparisons[0]
     if form == "json":
         slices = [{"at": x, **_comparison_data(comparison)} for x, comparison in pairs]
         data = {"boundary": slices, "along": boundary.parameter}
@@ -100,7 +99,7 @@ def _boundary_text(boundary: Boundary, form: str) -> str:
         return csv_table((boundary.parameter, "from", "to", "higher"), rows)
     header = (boundary.parameter, f"{first.parameter} from", "to", _side_heading(first))
     lines = [(f"{x:.10g}", *row) for x, comparison in pairs for row in _stretches(comparison)]
-    return document(boundary, [("", header, lines)], form)
+    return document(boundary, [Table(header, lines)], form)
 
 
 @study_text.register(Sensitivity)
@@ -124,24 +123,22 @@ def _sensitivity_text(sensitivity: Sensitivity, form: str) -> str:
         ]
         header = ("measure", "parameter", "derivative", "elasticity", "error", "elasticity_error")
         return csv_table(header, rows)
-    tables: list[Table] = [
+    return document(sensitivity, [_ranking(sensitivity, name) for name in sensitivity], form)
+
+
+def _ranking(sensitivity: Sensitivity, name: str) -> Table:
+    header = ("parameter", "value", "elasticity", "derivative", _error_heading(sensitivity, name))
+    rows = [
         (
-            name,
-            ("parameter", "value", "elasticity", "derivative", _error_heading(sensitivity, name)),
-            [
-                (
-                    parameter,
-                    supported(sensitivity.parameters[parameter]),
-                    supported(found.elasticity, found.elasticity_error, 8),
-                    supported(found.derivative, found.error, 8),
-                    error_text(found.error),
-                )
-                for parameter, found in ranking.items()
-            ],
+            parameter,
+            supported(sensitivity.parameters[parameter]),
+            supported(found.elasticity, found.elasticity_error, 8),
+            supported(found.derivative, found.error, 8),
+            error_text(found.error),
         )
-        for name, ranking in sensitivity.items()
+        for parameter, found in sensitivity[name].items()
     ]
-    return document(sensitivity, tables, form)
+    return Table(header, rows, name)
 
 
 @study_text.register(Optimum)
@@ -170,26 +167,19 @@ def _optimum_text(optimum: Optimum, form: str) -> str:
         for name, x in optimum.parameters.items()
     ]
     best = (optimum.measure, supported(optimum.value, optimum.error, 10), error_text(optimum.error))
-    tables: list[Table] = [
-        (
-            "",
-            (
-                "highest" if optimum.maximized else "lowest",
-                "value",
-                _error_heading(optimum, optimum.measure),
-            ),
-            [best],
-        ),
-        ("", ("parameter", "value", "on a bound"), places),
+    goal = "highest" if optimum.maximized else "lowest"
+    tables = [
+        Table((goal, "value", _error_heading(optimum, optimum.measure)), [best]),
+        Table(("parameter", "value", "on a bound"), places),
     ]
     if optimum.constraints:
         sides = [
             (t, f"{a:.{digits + 2}g}", f"{b:.{digits + 2}g}") for t, a, b in optimum.constraints
         ]
-        tables.append(("", ("constraint", "left", "right"), sides))
+        tables.append(Table(("constraint", "left", "right"), sides))
     if optimum.unresolved:
         rest = [(name, f"{a:.6g}", f"{b:.6g}") for name, a, b in optimum.unresolved]
-        tables.append(("", (UNRESOLVED, "from", "to"), rest))
+        tables.append(Table((UNRESOLVED, "from", "to"), rest))
     return document(optimum, tables, form)
 
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from sojourn.render.formats import latex_text
-from sojourn.render.views.study_parts import Table
+from sojourn.render.formats.blocks import Table
 
 
 def tabulars(tables: Iterable[Table], names: Iterable[str]) -> str:
@@ -16,7 +16,7 @@ def tabulars(tables: Iterable[Table], names: Iterable[str]) -> str:
 
 
 def _tabular(table: Table, names: Mapping[str, str]) -> str:
-    caption, header, rows = table
+    header, rows, caption = table
 
     def named(cell: str) -> str:
         return " \\textbackslash{} ".join(

@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from sojourn.dsl.wording import printable
+from sojourn.render.formats.blocks import Table
 from sojourn.render.formats.plain import csv_table, json_text
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.views.study_parts import Table, document, how, provenance
+from sojourn.render.views.study_parts import document, how, provenance
 from sojourn.runtime.results.columns import measure_headings
 from sojourn.runtime.results.studies import Sweep
 from sojourn.runtime.studies.factors import spoken_point, spoken_value
 
 _DIGITS = 6
+"""As many as a paper's table has."""
 _MOST_COLUMNS = 12
+"""A two-way table with more would not fit a screen."""
 _MOST_HTML_ROWS = 60
+"""As many as pandas shows in a notebook."""
 
 
 def sweep_text(sweep: Sweep, form: str) -> str:
@@ -34,7 +38,7 @@ def sweep_text(sweep: Sweep, form: str) -> str:
         return document(sweep, _tables(sweep, None), form)
     notes = [f"at {spoken_point(point)}: {why}" for point, why in sweep.failures[:10]]
     tables = _tables(sweep, _MOST_HTML_ROWS)
-    if len(tables[0][2]) == _MOST_HTML_ROWS:
+    if len(tables[0].rows) == _MOST_HTML_ROWS:
         notes.append(f"only the first {_MOST_HTML_ROWS} rows are shown")
     return document(sweep, tables, form, notes)
 
@@ -98,10 +102,10 @@ def _tables(sweep: Sweep, most: int | None) -> list[Table]:
         header = [f"{down} \\ {across}", *map(_shown, columns)]
         begun = np.flatnonzero(sweep.finished.any(axis=1))[:most].tolist()
         return [
-            (
-                name,
+            Table(
                 header,
                 [[_shown(rows[i]), *(cell((i, j)) for j in range(len(columns)))] for i in begun],
+                name,
             )
             for name, cell in cells.items()
         ]
@@ -110,4 +114,4 @@ def _tables(sweep: Sweep, most: int | None) -> list[Table]:
         + [cell(place) for cell in cells.values()]
         for place in map(tuple, np.argwhere(sweep.finished)[:most].tolist())
     ]
-    return [("", [*sweep.over, *cells], lines)]
+    return [Table([*sweep.over, *cells], lines)]
