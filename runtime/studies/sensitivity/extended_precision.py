@@ -17,7 +17,6 @@ from sojourn.compiler.expressions.arithmetic import JUMPING, Number, to_float
 from sojourn.compiler.expressions.expr import PARAMETER, QUANTITIES, QUANTITY, Binder, Expr, walk
 from sojourn.compiler.expressions.quantities import quantities_of, require, stop_condition
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.numerics.arrays import EPSILON
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.dsl.diagnostics import Inapplicable, SojournError
 from sojourn.runtime.batch import Unbatchable
@@ -77,7 +76,7 @@ def _slope(values: Any, step: balls.Ball, share: balls.Ball) -> Precise:
     if abs(slopes[0]).mid() <= error.mid():
         is_flat = error.mid() <= 1e-40 * float(abs(values[0] / step * share))
         return Precise(0.0, 0.0 if is_flat else float(2 * error), limit)
-    return Precise(float(slopes[0]), float(error) + EPSILON * abs(float(slopes[0])), limit)
+    return Precise(float(slopes[0]), float(error) + 2e-16 * abs(float(slopes[0])), limit)
 
 
 def _apply(op: str, *operands: Any) -> Any:
