@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import islice
 
 from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import TIME, ZERO, Binder, Expr, constant, transform, walk
+from sojourn.compiler.expressions.printing import ATOM, POWER, PRODUCT, SUM, Piece, Writer
 from sojourn.compiler.laws.base import map_arguments
 from sojourn.compiler.model import CompiledModel
 from sojourn.compiler.program import Activity
@@ -16,8 +19,8 @@ _LONGEST = 40
 """Characters that still read well on an arrow of a diagram."""
 _MOST_NODES = 200
 """Bounds the work for a label, as an expression may be huge."""
-_LOGIC, _SUM, _PRODUCT, _POWER, _ATOM = range(5)
-_FUNCTIONS = frozenset("min max abs floor ceil sqrt exp log gamma".split())
+_LOGIC = SUM - 1
+_AS_IN_FORMULAS = frozenset("parameter neg * ^ min max abs floor ceil sqrt exp log gamma".split())
 
 
 class Labels:
@@ -94,52 +97,49 @@ def state_labels(names: Sequence[str]) -> dict[str, str]:
 
 def _printed(root: Expr, digits: int) -> str:
     """An expression in the syntax of `.rel`; empty if it is huge, or has no such form."""
-    done: dict[Expr, tuple[str, int]] = {}
-
-    def part(node: Expr, least: int) -> str:
-        text, level = done[node]
-        return text if level >= least else f"({text})"
-
-    for node in walk([root]):
-        done[node] = _form(node, part, digits)
-        if not 0 < len(done[node][0]) < 20 * _MOST_NODES or len(done) > _MOST_NODES:
-            return ""
-    return done[root][0]
+    if next(islice(walk([root]), _MOST_NODES, None), None) is not None:
+        return ""
+    return _Label(digits)(root, _LOGIC)
 
 
-def _form(node: Expr, part: Callable[[Expr, int], str], digits: int) -> tuple[str, int]:
-    args = node.args
-    match node.op:
-        case "parameter" | "time":
-            return str(node.value or "t"), _ATOM
-        case "constant":
-            value = to_float(node.value)
-            text = repr(value).removesuffix(".0") if digits == 17 else f"{value:.{digits}g}"
-            return text, _ATOM if value >= 0 else _SUM
-        case "+":
-            terms = sorted((part(arg, _SUM) for arg in args), key=lambda t: t.startswith("-"))
-            return " + ".join(terms).replace(" + -", " - "), _SUM
-        case "neg" if args[0].op == "expm1":
-            return f"1 - exp({part(args[0].args[0], _LOGIC)})", _SUM
-        case "neg":
-            return "-" + part(args[0], _PRODUCT), _SUM
-        case "expm1":
-            return f"exp({part(args[0], _LOGIC)}) - 1", _SUM
-        case "*":
-            return " * ".join(part(arg, _PRODUCT) for arg in args), _PRODUCT
-        case "/":
-            return f"{part(args[0], _PRODUCT)} / {part(args[1], _POWER)}", _PRODUCT
-        case "%":
-            return f"({part(args[0], _PRODUCT)} % {part(args[1], _POWER)})", _ATOM
-        case "not":
-            return f"not {part(args[0], _SUM)}", _LOGIC
-        case "^":
-            return f"{part(args[0], _ATOM)}^{part(args[1], _ATOM)}", _POWER
-        case "<" | "<=" | "==" | "!=" | "and" | "or":
-            return f" {node.op} ".join(part(arg, _SUM) for arg in args), _LOGIC
-        case "if":
-            condition, then, otherwise = (part(arg, _SUM) for arg in args)
-            return f"{then} if {condition} else {otherwise}", _LOGIC
-        case name if name in _FUNCTIONS:
-            return f"{name}({', '.join(part(arg, _LOGIC) for arg in args)})", _ATOM
-    return "", _ATOM
+@dataclass
+class _Label(Writer):
+    """Unlike a formula, a label has conditions, rounded numbers, and spaces between factors."""
+
+    precision: int
+    times = " * "
+
+    def piece(self, node: Expr, args: Sequence[Piece]) -> Piece:
+        if not all(text for text, _ in args):
+            return "", ATOM
+        text, level = self._form(node, args)
+        # Shared parts are written out each time, so even a few nodes may make a huge text.
+        return (text, level) if len(text) < 20 * _MOST_NODES else ("", ATOM)
+
+    def _form(self, node: Expr, args: Sequence[Piece]) -> Piece:
+        terms = [self.bound(arg, SUM) for arg in args]
+        match node.op:
+            case "time":
+                return "t", ATOM
+            case "constant":
+                value = to_float(node.value)
+                exact = repr(value).removesuffix(".0")
+                text = exact if self.precision == 17 else f"{value:.{self.precision}g}"
+                return text, ATOM if value >= 0 else SUM
+            case "+":
+                terms.sort(key=lambda term: term.startswith("-"))
+                return " + ".join(terms).replace(" + -", " - "), SUM
+            case "expm1":
+                return f"exp({args[0][0]}) - 1", SUM
+            case "neg" if node.args[0].op == "expm1":
+                return f"1 - {terms[0].removesuffix(' - 1')}", SUM
+            case "/" | "%":
+                text = f"{self.bound(args[0], PRODUCT)} {node.op} {self.bound(args[1], POWER)}"
+                return (text, PRODUCT) if node.op == "/" else (f"({text})", ATOM)
+            case "not":
+                return f"not {terms[0]}", _LOGIC
+            case "<" | "<=" | "==" | "!=" | "and" | "or":
+                return f" {node.op} ".join(terms), _LOGIC
+            case "if":
+                return f"{terms[1]} if {terms[0]} else {terms[2]}", _LOGIC
+        return super().piece(node, args) if node.op in _AS_IN_FORMULAS else ("", ATOM)
