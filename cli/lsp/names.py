@@ -4,13 +4,15 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sojourn.compiler.expressions.kinds import TIMED
+from sojourn.compiler.lowering import measures
 from sojourn.compiler.lowering.scope import BUILT_IN, BUSY_MEASURES
 from sojourn.dsl.editing.token_roles import DECLARING, Word, lines_of
 from sojourn.dsl.source import Source, Span
 
 Statement = Sequence[Word]
 
-_OF_STATES = ("fraction", "average", "frequency", "time_to")
+_OF_STATES = {*measures.FUNCTIONS} - {*TIMED}
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import sojourn
+from sojourn.cli import terminal
 
 STATES = "state A up\nstate B down\n"
 
@@ -52,3 +53,10 @@ def test_the_builder_keeps_a_hint_apart_from_its_reason():
         sojourn.Builder().param("2x", 1)
     assert caught.value.reason == "in the parameter 2x: '2x' is not a name"
     assert str(caught.value) == f"{caught.value.reason}\n  hint: {caught.value.hint}"
+
+
+def test_only_the_severity_is_coloured(monkeypatch, capsys):
+    monkeypatch.setattr(terminal, "_styled", lambda severity: f"\x1b[31m{severity}:")
+    terminal.show_diagnostics(errors_of(STATES + "A -> B rate x", name="an error:\x1b"))
+    first = capsys.readouterr().err.splitlines()[0]
+    assert first == "an error:\ufffd:3:13: \x1b[31merror: unknown name 'x'"
