@@ -34,7 +34,7 @@ def kernel_text(kernel: Kernel, form: str) -> str:
 
 
 def kernel_html(kernel: Kernel) -> str:
-    notes = list(kernel.notes)
+    notes: list[str] = list(kernel.notes)
     if not all(term.regenerates for term in kernel.terms):
         notes.insert(0, _FIRST_STEPS)
     if len(kernel.terms) > _MOST_ROWS_IN_NOTEBOOK:

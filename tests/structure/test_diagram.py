@@ -129,7 +129,7 @@ def test_wrong_calls(tmp_path, diagram):
 
 
 def test_a_layout_that_takes_too_long_is_given_up(diagram, monkeypatch):
-    monkeypatch.setattr(graphviz_process, "_PATIENCE", 0)
+    monkeypatch.setattr(graphviz_process, "_TIMEOUT", 0)
     with pytest.raises(sojourn.SojournError, match="no layout"):
         diagram.pipe("svg")
 
