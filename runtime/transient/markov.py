@@ -30,7 +30,7 @@ def _by_squaring(problem: TransientProblem, propagate: Propagator) -> tuple[Floa
     rewards = np.concatenate([problem.rewards, np.abs(problem.rewards)], axis=1)
     found = []
     # Each part squares anew, which costs little beside several times as many rows as states.
-    at_once = max(2_000_000 // chain.size, 4 * chain.size)
+    at_once = max(1_000_000 // (chain.size + 50), 4 * chain.size)
     for part in np.array_split(times, 1 + len(times) // at_once):
         held = propagate(part, np.array([chain.initial]), bool(problem.summed.any()))[:, :, 0]
         with np.errstate(over="ignore"):
