@@ -4,7 +4,7 @@ The series of the uniformised chain gives a short span, and squaring gives its d
 a sum of such spans and a shorter rest. No term is negative, however stiff the chain.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import accumulate
 from typing import Any
 
@@ -14,7 +14,6 @@ from scipy import sparse
 from sojourn.compiler.numerics.arrays import EPSILON, LEAST_FLOAT, UNDERFLOW, Floats, Integers
 from sojourn.compiler.numerics.matrix_polynomials import Polynomials
 from sojourn.compiler.numerics.uniformised import MARGIN, Uniformised
-from sojourn.compiler.progress import Advance
 
 _SPARE_TERMS, _MOST_TERMS = 19, 170
 """The series goes on past the farthest state: 1/19! is below rounding, 1/171! underflows."""
@@ -62,7 +61,7 @@ class Propagator:
         times: Floats,
         starts: Integers,
         integral: bool = False,
-        advance: Advance = lambda _: None,
+        advance: Callable[[float], None] = lambda _: None,
     ) -> Floats:
         """The chances (1, time, start, state); with `integral`, the times spent as a second part.
 
