@@ -52,7 +52,8 @@ def _data(sweep: Sweep) -> dict[str, Any]:
         {
             "parameters": dict(zip(sweep.over, row, strict=False)),
             "measures": {
-                name: {"value": row[i], "error": row[i + count], "method": used[i - first]}
+                name: {"value": row[i], "error": row[i + count]}
+                | ({"method": method} if (method := used[i - first]) else {})
                 for i, name in enumerate(sweep, first)
             },
         }

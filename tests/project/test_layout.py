@@ -26,7 +26,8 @@ MAY_IMPORT = {
 # Each part imports only from itself and from the lines above its own.
 ORDERS = {
     "compiler": """
-        host progress numerics
+        host progress
+        numerics
         expressions
         laws
         program
