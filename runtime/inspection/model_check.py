@@ -99,15 +99,13 @@ def check_of(model: CompiledModel) -> Check:
         return _past_limit(model, written, limit)
     _evaluate_measures(model, chain)
     up, points = chain.holds(program.up), points_of(chain)
-    choice = Choice(model)
+    choice, down = Choice(model), make("not", program.up)
     method, reason = _method(choice, model, make("average", program.up))
-
+    mtsf_method = method
     if method in ("semi-markov", "regenerative"):
-        mtsf_method = exact_process(model, make("not", program.up)).method
-    else:
-        mtsf_method = (
-            method if markov else _method(choice, model, program.measures["mtsf"].value)[0]
-        )
+        mtsf_method = exact_process(model, down).method
+    elif not markov:
+        mtsf_method = _method(choice, model, make("time_to", down))[0]
 
     def named(which: Booleans) -> tuple[str, ...] | None:
         return tuple(chain.names(which)) if chain.size <= MOST_NAMED else None

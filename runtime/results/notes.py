@@ -1,7 +1,7 @@
 """What a reader of the numbers should know."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 
@@ -11,23 +11,12 @@ from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, Floats
 from sojourn.dsl.wording import listing
 from sojourn.runtime.results.estimate import Estimate
 
-Kind = Literal[
-    "simulated",
-    "computed",
-    "stopped",
-    "budget",
-    "unknown",
-    "undefined",
-    "omitted",
-    "long",
-    "remark",
-]
-
 
 class Note(str):
     """A line of text. Code reads its fields, so that the wording is free to change."""
 
-    kind: Kind
+    kind: str
+    """simulated, computed, stopped, budget, unknown, undefined, omitted, long or remark."""
     reason: str
     hint: str
     measures: tuple[str, ...]
@@ -36,7 +25,7 @@ class Note(str):
     def __new__(
         cls,
         text: str,
-        kind: Kind = "remark",
+        kind: str = "remark",
         reason: str = "",
         hint: str = "",
         measures: Iterable[str] = (),
@@ -57,9 +46,8 @@ def as_note(text: str) -> Note:
 
 
 def undefined(names: Sequence[str]) -> Note:
-    return Note(
-        f"no value exists for {listing(names)}, as none does for 0 / 0", "undefined", measures=names
-    )
+    text = f"no value exists for {listing(names)}, as none does for 0 / 0"
+    return Note(text, "undefined", measures=names)
 
 
 def notes_on(
@@ -78,8 +66,6 @@ def notes_on(
 
 
 def _why_unknown(parts: Iterable[Estimate]) -> str:
-    if any(
-        np.any((np.abs(part.value) < part.error) & (part.error < NEAR_UNDERFLOW)) for part in parts
-    ):
+    if any(np.any((np.abs(x.value) < x.error) & (x.error < NEAR_UNDERFLOW)) for x in parts):
         return "a part is lost to underflow, as floating point holds nothing below about 1e-300"
     return "within the errors of its parts, it may be infinite or undefined"

@@ -93,8 +93,6 @@ def with_opposites(names: Names, program: Program) -> dict[str, Expr]:
 def needs_simulation(model: CompiledModel, names: Sequence[str], method: str) -> bool:
     if method != "auto":
         return method == "simulate"
-    choice, measures = (
-        Choice(model),
-        map(Binder(model.values), named(names, model.symbolic).values()),
-    )
-    return any(choice.classify(measure)[0] == "simulation" for measure in measures)
+    choice, bind = Choice(model), Binder(model.values)
+    measures = named(names, model.symbolic).values()
+    return any(choice.classify(bind(measure))[0] == "simulation" for measure in measures)

@@ -13,7 +13,7 @@ from sojourn.compiler.progress import task
 from sojourn.compiler.regeneration.classification import widest
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import did_you_mean
-from sojourn.runtime.results.notes import as_note
+from sojourn.runtime.results.notes import Note, as_note
 from sojourn.runtime.results.studies import Boundary, Comparison, Stretch
 from sojourn.runtime.studies.bounds import Interval, intervals_of
 from sojourn.runtime.studies.comparison.crossings import Scan, scan
@@ -114,11 +114,9 @@ def _doubts(found: Scan, interval: Interval) -> list[str]:
     if not (count := len(found.unresolved)):
         return []
     where = "for" if count == 1 else f"in {count} stretches of"
-    return [
-        f"the search ran out of points {where} {interval.name} from {found.unresolved[0][0]:.6g}"
-        f" to {found.unresolved[-1][1]:.6g}, and any crossings there are missing;"
-        " search a narrower range"
-    ]
+    span = f"{interval.name} from {found.unresolved[0][0]:.6g} to {found.unresolved[-1][1]:.6g}"
+    text = f"the search ran out of points {where} {span}, and any crossings there are missing"
+    return [Note(text, "budget", hint="search a narrower range")]
 
 
 def _slices(
@@ -131,7 +129,7 @@ def _slices(
         try:
             found[value], count = along({outer.name: value})
         except SojournError as error:
-            raise SojournError(f"at {outer.name} = {value:g}, {error}") from None
+            raise SojournError(f"at {outer.name} = {value:g}, {error.reason}", error.hint) from None
         return count
 
     def order(value: float) -> list[str | None]:

@@ -15,6 +15,7 @@ from sojourn.compiler.progress import task
 from sojourn.compiler.regeneration.classification import widest
 from sojourn.dsl.diagnostics import SojournError, SolveError
 from sojourn.dsl.wording import listing
+from sojourn.runtime.results.notes import Note
 from sojourn.runtime.results.studies import Optimum
 from sojourn.runtime.studies.bounds import intervals_of
 from sojourn.runtime.studies.factors import descriptions, factors_of, spoken_point
@@ -74,9 +75,9 @@ def optimize(
         )
         if unresolved:
             where = listing(f"{name} from {a:.6g} to {b:.6g}" for name, a, b in unresolved)
+            text = f"the search ran out of points for {where}, where jumps or kinks may hide a"
             objective.doubts.append(
-                f"the search ran out of points for {where}, where jumps or kinks may hide a better"
-                " point; search a narrower range"
+                Note(f"{text} better point", "budget", hint="search a narrower range")
             )
         _check_feasible(objective, point, exhaustive)
         final, notes, method = _confirmed(objective, point, names)
