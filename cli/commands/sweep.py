@@ -1,6 +1,5 @@
 """sojourn sweep"""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +86,7 @@ def _keep(partial: Sweep, output: common.Output) -> None:
     """The finished rows go beside the file that was asked for, which stays as it is."""
     done, where = int(partial.finished.sum()), ""
     if output.path not in (None, "-") and not is_stream(path := Path(str(output.path))):
-        output = replace(output, path=str(path.with_name(f"{path.stem}.partial{path.suffix}")))
+        output = output._replace(path=str(path.with_name(f"{path.stem}.partial{path.suffix}")))
         where = f"; they are in {output.path}" * bool(done)
     if done:
         output.show(partial, sweep_text)

@@ -5,10 +5,9 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import wraps
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -118,8 +117,7 @@ plot_option = click.option(
 )
 
 
-@dataclass(frozen=True)
-class ModelArgument:
+class ModelArgument(NamedTuple):
     """MODEL and its options. A command opens it only once its other arguments are found sound."""
 
     name: str
@@ -144,8 +142,7 @@ def model_options(command: Command) -> Command:
     return click.argument("model")(settings_option(limits_option(call)))
 
 
-@dataclass(frozen=True)
-class Output:
+class Output(NamedTuple):
     form: str
     path: str | None
     plot: str | None

@@ -24,7 +24,7 @@ END = "$END"
 """Lark's terminal for the end of the tokens."""
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Transformer:
     """Builds nodes as the parser reduces each rule. The `value` of each token is its `Lexeme`."""
 
@@ -63,7 +63,7 @@ def _cover(children: list[Any]) -> Any:
     return first if first is None or first is last else first.to(last)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Parser:
     grammar: str
     starts: list[str]
