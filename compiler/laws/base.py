@@ -20,6 +20,8 @@ Value = Callable[[Expr], float]
 
 _AT_ONCE = 256
 """A formula takes hardly longer to read at so many times than at one."""
+_LATEST = 1e300
+"""A search starts from a finite time, which arithmetic must not overflow at once."""
 
 
 class BadLaw(Exception):
@@ -115,7 +117,7 @@ class Law:
 def first_time(holds: Callable[[Floats], Any], shape: tuple[int, ...], latest: float) -> Floats:
     """The least float at which a lasting condition holds, by a search on the bit pattern."""
     low = np.full(shape, -1, dtype=np.int64)
-    high = np.full(shape, min(latest, 1e300)).view(np.int64)
+    high = np.full(shape, min(latest, _LATEST)).view(np.int64)
     parts = max(2, _AT_ONCE // max(low.size, 1))
     ranks = np.arange(1, parts).reshape(-1, *[1] * len(shape))
     with np.errstate(all="ignore"):

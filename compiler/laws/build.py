@@ -19,6 +19,8 @@ DOMAINS: dict[str, tuple[Callable[[float], bool], str]] = {
     "probability": (lambda x: 0 <= x <= 1, "from 0 to 1"),
     "count": (lambda x: x >= 1 and x.is_integer(), "a whole number, 1 or more"),
 }
+_LEAST_MEAN = 1e-250
+"""Integrals over a law reach times many powers of ten from its mean, which must be floats."""
 
 
 def build_law(call: LawCall, bind: Binder) -> Law:
@@ -31,7 +33,7 @@ def build_law(call: LawCall, bind: Binder) -> Law:
         with np.errstate(over="raise", divide="raise"):
             law = kind(**values)
         never = law.constant_rate == 0 and "rate" in call.arguments
-        if never or law.mean == 0 == law.support[1] or 1e-250 < law.mean < 1e250:
+        if never or law.mean == 0 == law.support[1] or _LEAST_MEAN < law.mean < 1 / _LEAST_MEAN:
             return law
     except BadLaw as error:
         argument, message, hint = error.args

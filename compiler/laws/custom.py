@@ -14,6 +14,8 @@ _SLACK = 1e-12
 """So far rounding may take a sound formula out of its range, or off its course."""
 _FADED = 1e-30
 """A tail so far out that a sound formula may overflow beyond it."""
+_NEAR_ZERO = 1e-200
+"""An earlier time would mean nothing to the reader of a message."""
 _MOST_NODES = 1000
 """Each part of a formula, and of its derivative, is read at thousands of times."""
 _POLE = 1e-8
@@ -262,4 +264,4 @@ class Custom(Law):
 
 
 def _at(time: float) -> str:
-    return f"at t = {time:.4g}" if time > 1e-200 else "near t = 0"
+    return f"at t = {time:.4g}" if time > _NEAR_ZERO else "near t = 0"

@@ -72,7 +72,7 @@ class Lognormal(Law):
     def __init__(self, mu: float, sigma: float) -> None:
         self.sigma, self.median = sigma, math.exp(mu)
         self.mean = math.exp(mu + sigma**2 / 2)
-        if not (self.median > UNDERFLOW and sigma > 1e-150):
+        if not (self.median > UNDERFLOW and sigma**2 > UNDERFLOW):
             raise ArithmeticError
 
     @staticmethod

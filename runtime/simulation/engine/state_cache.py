@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sojourn.compiler.numerics.arrays import UNDERFLOW
 from sojourn.compiler.rule_faults import SUM_SLACK
 from sojourn.runtime.simulation.engine.bytecode import assign, execute
 from sojourn.runtime.simulation.engine.encoding import ALWAYS, NEVER, Machine
@@ -216,7 +217,7 @@ def _read_rules(rules: Any, arcs: Any, updates: Any, offset: int, cache: Any) ->
                 way, cache.places[index] = cache.exits[live.last], live.last
                 live.last += 1
                 way.timer, way.rule, way.speed = rule.timer, index, speed
-                way.pace = min(1 / speed, 1e300)
+                way.pace = min(1 / speed, 1 / UNDERFLOW)
                 if not _branch(rule, way, arcs, updates, registers, cache.edges, cache.values):
                     return False
     return bool(fill.clashes == 0)

@@ -20,6 +20,8 @@ _STEPS_A_CALL = 2**21
 """Python sees Ctrl-C only between two calls of the event loop."""
 _CELLS = 2**17
 """Recorded numbers that are held at once."""
+_NEW = 1e-100
+"""Stands for age 0, at which a density may be undefined. It is a share of the mean."""
 
 
 @dataclass(frozen=True)
@@ -188,10 +190,10 @@ def _add_hazards(work: event_loop.Workspace, laws: Mapping[int, Law]) -> None:
     work.run[0]["logged"] = 0
     for timer in np.unique(logged["timer"]).tolist():
         own, law = logged[logged["timer"] == timer], laws[timer]
-        ages = np.maximum(own["age"], 1e-100 * law.mean)
+        ages = np.maximum(own["age"], _NEW * law.mean)
         rates = np.nan_to_num(law.density(ages) / law.survival(ages))
         # At age 0 the rate is a limit, which may be 0 or infinite.
-        far, near = law.density(np.array([1e-50, 1e-100]) * law.mean)
+        far, near = law.density(np.array([_NEW**0.5, _NEW]) * law.mean)
         if abs(near - far) > 1e-6 * far:
             rates[own["age"] == 0] = np.inf if near > far else 0.0
         np.add.at(

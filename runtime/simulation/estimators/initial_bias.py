@@ -9,11 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
-from sojourn.compiler.numerics.arrays import Floats, Integers, groups
+from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, Floats, Integers, groups
 from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph, finite
 
 _WORK = 400**3
 """The products in one squaring of the dense matrices, of which there may be hundreds."""
+_NEGLIGIBLE = 1e-100
+"""Rows need not agree on a smaller chance, as the squarings drop what would underflow."""
 
 
 class InitialBias:
@@ -39,9 +41,9 @@ class InitialBias:
         step = 0.5 / matrix.sum(axis=1).max()
         matrix = step * matrix + np.diag(1 - step * matrix.sum(axis=1))
         course = [matrix[0]]
-        while len(course) < 250 and (np.ptp(matrix, axis=0) > 1e-9 * matrix[0] + 1e-100).any():
+        while len(course) < 250 and (np.ptp(matrix, axis=0) > 1e-9 * matrix[0] + _NEGLIGIBLE).any():
             matrix = matrix @ matrix
-            matrix[matrix < 1e-140] = 0
+            matrix[matrix < NEAR_UNDERFLOW**0.5] = 0
             matrix /= matrix.sum(axis=1, keepdims=True)
             course.append(matrix[0].copy())
         return step, np.array(course)
