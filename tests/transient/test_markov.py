@@ -46,6 +46,13 @@ def test_totals():
     covers(curve, "profit", -5 * (np.array(times) - down) - 2 * np.array(times))
 
 
+def test_a_total_with_rates_at_both_ends_of_floating_point():
+    # Closed form: λ / (λ + μ) (t - (1 - exp(-(λ + μ) t)) / (λ + μ)), which here is λt / μ.
+    times = np.array([1, 1e10, 1e150])
+    model = sojourn.loads(UNIT.replace("rate 1", "rate 1e150").replace("0.1", "1e-150"))
+    covers(model.curve(times, "unavailability", total=True), "unavailability", 1e-300 * times)
+
+
 @pytest.mark.parametrize("time", [1e-3, 10, 1e9, 1e33, 1e35])
 def test_stiff_chain_keeps_small_probabilities(time):
     with mp.workdps(120):
