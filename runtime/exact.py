@@ -28,7 +28,7 @@ from sojourn.compiler.regeneration.process import NotRegenerative, Process, as_p
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
 from sojourn.compiler.statespace.explore import idle_rules
 from sojourn.dsl.diagnostics import Inapplicable
-from sojourn.runtime.longrun.averages import Averages, long_run
+from sojourn.runtime.longrun.averages import Averages
 from sojourn.runtime.longrun.first_passage import mean_time
 from sojourn.runtime.method import Solution
 from sojourn.runtime.results.estimate import Estimate, combine
@@ -69,7 +69,7 @@ class Exact:
 
     @cached_property
     def averages(self) -> Averages:
-        return long_run(self.process())
+        return Averages(self.process())
 
     @cached_property
     def _own_class(self) -> str | None:

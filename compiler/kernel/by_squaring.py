@@ -38,43 +38,27 @@ def squaring_seconds(laws: Sequence[Law], sizes: Integers, speed: float) -> Floa
 def by_squaring(
     laws: Sequence[Law], rates: Any, leak: Floats, starts: Integers
 ) -> tuple[Floats, Floats]:
-    closed = with_sink(rates.toarray(), leak)
-    if _is_fixed(laws):
-        value, error = _at_fixed_time(laws, Propagator(sparse.csr_array(closed)), starts)
-        return value[..., :-1], error[..., :-1]
-    if len(leak) > _TINY and (rungs := _rungs(laws)):
-        propagate = Propagator(sparse.csr_array(closed))
+    closed, is_fixed = with_sink(rates.toarray(), leak), _is_fixed(laws)
+    rungs = _rungs(laws) if len(leak) > _TINY else None
+    propagate = Propagator(sparse.csr_array(closed) if is_fixed or rungs else closed)
+    time, speed = min(law.mean for law in laws), float(propagate.speed)
+    if is_fixed:
+        (time,), (won,) = atoms(laws)
+        with task("Squaring", int(propagate.squarings(time))) as advance:
+            chance, spent = propagate(np.array([time]), starts, integral=True, advance=advance)
+        value = np.concatenate([spent, won[:, None, None] * chance])
+        error: Floats = np.zeros(())
+    elif rungs:
         value, error = _on_ladders(laws, propagate, starts, rungs)
     else:
-        propagate = Propagator(closed)
-        value, error = _by_quadrature(laws, propagate, starts)
-    whole, mean = value.sum(axis=2, keepdims=True), min(law.mean for law in laws)
-    return value[..., :-1], (error + propagate.rounding(value, whole, mean))[..., :-1]
+        found = race(laws, lambda t: propagate(t, starts).reshape(len(t), -1), speed)
+        value, error = (part.reshape(len(laws) + 1, len(starts), -1) for part in found)
+    rounding = propagate.rounding(value, value.sum(axis=2, keepdims=True), time)
+    return value[..., :-1], (error + rounding)[..., :-1]
 
 
 def _is_fixed(laws: Sequence[Law]) -> bool:
     return all(len(law.atoms[0]) == 1 and law.atoms[1][0] == 1 for law in laws)
-
-
-def _at_fixed_time(
-    laws: Sequence[Law], propagate: Propagator, starts: Integers
-) -> tuple[Floats, Floats]:
-    (time,), (won,) = atoms(laws)
-    with task("Squaring", int(propagate.squarings(time))) as advance:
-        chance, spent = propagate(np.array([time]), starts, integral=True, advance=advance)
-    value = np.concatenate([spent, won[:, None, None] * chance])
-    return value, propagate.rounding(value, value.sum(axis=2, keepdims=True), time)
-
-
-def _by_quadrature(
-    laws: Sequence[Law], propagate: Propagator, starts: Integers
-) -> tuple[Floats, Floats]:
-    def rows(t: Floats) -> Floats:
-        return propagate(t, starts).reshape(len(t), -1)
-
-    value, error = race(laws, rows, float(propagate.speed))
-    shape = (len(laws) + 1, len(starts), -1)
-    return value.reshape(shape), error.reshape(shape)
 
 
 def _nodes(laws: Sequence[Law], phase: float) -> tuple[Floats, Floats]:

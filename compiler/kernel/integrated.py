@@ -1,9 +1,7 @@
 """The local and global kernels of a process, integrated over time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,29 +21,22 @@ class IntegratedKernel:
 
     The columns of `amounts` are the states, for the time spent in each, and then the firings, for
     the chance that the period ends by that clock in that state. A state without clocks is given
-    one unit of time in place of its mean sojourn: that scales its row of `embedded` from
+    one unit of time in place of its mean sojourn: that scales its row of the embedded chain from
     probabilities to rates, changes no measure, and suits absorbing states too.
     """
 
-    process: Process
     amounts: Any
     errors: Floats
     """Absolute, for each stored entry of `amounts`."""
 
-    def embedded(self) -> Any:
-        """From each entry to the next: the global kernel at infinity, as a sparse matrix."""
-        embedded = self.amounts @ endings(self.process)
-        embedded.eliminate_zeros()
-        return embedded
-
-    def shaken(self, seed: int) -> IntegratedKernel:
-        """With each amount off by its error, up or down at random."""
+    def shaken(self, seed: int) -> Any:
+        """The amounts, each off by its error, up or down at random."""
         old = self.amounts
         signs = 2 * np.random.default_rng(seed).integers(2, size=old.nnz, dtype=np.int8) - 1
         data = signs * self.errors
         data += old.data
         data[data <= 0] = old.data[data <= 0] / 2
-        return replace(self, amounts=sparse.csr_array((data, old.indices, old.indptr), old.shape))
+        return sparse.csr_array((data, old.indices, old.indptr), old.shape)
 
 
 def column_count(process: Process) -> int:
@@ -122,7 +113,7 @@ def integrated_kernel(process: Process) -> IntegratedKernel:
         place = np.repeat(shift, counts[rows]) + np.arange(len(piece[0]))
         column[place], value[place], error[place] = piece
     shape = (len(entries), column_count(process))
-    return IntegratedKernel(process, sparse.csr_array((value, column, pointers), shape), error)
+    return IntegratedKernel(sparse.csr_array((value, column, pointers), shape), error)
 
 
 def _rows(process: Process) -> Iterator[tuple[Integers, Integers, Integers, Floats, Floats]]:

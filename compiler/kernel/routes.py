@@ -4,8 +4,6 @@ In p_ij^(k,l) the papers name the states that are passed between two regeneratio
 states remember that route yields each such term as an ordinary transition probability.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +41,7 @@ class Routes:
     """False if there were too many routes, so that each holds only its last state."""
 
 
-def routes_of(process: Process, regenerative: Booleans) -> Routes:
+def routes_of(process: Process, regenerative: Booleans, *, whole: bool = True) -> Routes:
     chain = process.chain
     leaving: list[list[Hop]] = [[] for _ in range(chain.size)]
     columns = (chain.source, chain.target, chain.weight, chain.clock, process.clocks.carries)
@@ -51,11 +49,6 @@ def routes_of(process: Process, regenerative: Booleans) -> Routes:
         # A loop that leaves the clocks running changes nothing.
         if not (carries and source == target):
             leaving[source].append(Hop(target, weight, clock, carries))
-    unfolded = (_unfold(leaving, regenerative, whole=whole) for whole in (True, False))
-    return next(filter(None, unfolded))
-
-
-def _unfold(leaving: list[list[Hop]], regenerative: Booleans, *, whole: bool) -> Routes | None:
     nodes: list[tuple[int, Route]] = [(s, ()) for s in np.flatnonzero(regenerative).tolist()]
     number, starts = {node: index for index, node in enumerate(nodes)}, len(nodes)
     hops: list[list[Hop]] = []
@@ -73,5 +66,5 @@ def _unfold(leaving: list[list[Hop]], regenerative: Booleans, *, whole: bool) ->
                 nodes.append(node)
             hops[-1].append(Hop(number[node], hop.weight, hop.clock, hop.carries))
         if whole and len(nodes) - starts > len(leaving) + _SPARE_COPIES:
-            return None
+            return routes_of(process, regenerative, whole=False)
     return Routes(starts, [s for s, _ in nodes], [route for _, route in nodes], hops, whole)

@@ -92,7 +92,7 @@ class Plan:
         self._bounds = np.cumsum([0, *map(len, parts)])
         self._starts = np.flatnonzero(np.isin(states, starts))
         self._laws, self._rates, self._leak = laws, rates[states][:, states], leak[states]
-        self._chain = Uniformised.of(self._rates, self._leak)
+        self._chain = Uniformised(self._rates, self._leak)
         self._tail: Tail | None = None
         self._steps, self._series, stepping = self._series_until(horizon(laws))
         sizes, counts = np.unique(np.diff(self._bounds), return_counts=True)

@@ -23,10 +23,7 @@ _STRIDE = 8
 
 def with_sink(rates: Floats, leak: Floats) -> Floats:
     """The rates of a chain with one more state, last, which takes what leaks."""
-    size = len(leak)
-    closed = np.zeros((size + 1, size + 1))
-    closed[:size, :size], closed[:size, size] = rates, leak
-    return closed
+    return np.vstack([np.column_stack([rates, leak]), np.zeros(len(leak) + 1)])
 
 
 class Propagator:
@@ -42,7 +39,7 @@ class Propagator:
         self.speed: Any
         """The rate of steps."""
         if sparse.issparse(rates):
-            chain = Uniformised.of(rates)
+            chain = Uniformised(rates)
             self.step, self.speed = chain.step, chain.speed
             return
         identity = np.broadcast_to(np.eye(size), rates.shape)

@@ -6,7 +6,7 @@ products: Horner's rule in P^m, with polynomials of degree below m for its coeff
 """
 
 from collections.abc import Iterator
-from itertools import islice
+from itertools import accumulate, islice, repeat
 from typing import Any
 
 import numpy as np
@@ -52,15 +52,9 @@ class Polynomials:
         """A range of states, and these rows of P^0, P^1, ... on it, transposed."""
         low, high = int(ends[0][block[0]]), int(ends[1][block[-1]]) + 1
         step = self._step[low:high, low:high].T
-
-        def powers() -> Iterator[Floats]:
-            vectors = np.zeros((high - low, len(block)))
-            vectors[block - low, np.arange(len(block))] = 1
-            while True:
-                yield vectors
-                vectors = step @ vectors
-
-        return low, high, powers()
+        first = np.zeros((high - low, len(block)))
+        first[block - low, np.arange(len(block))] = 1
+        return low, high, accumulate(repeat(step), lambda power, by: by @ power, initial=first)
 
     def _stepped(self, block: Integers, coefficients: Floats, ends: Any) -> tuple[int, Floats]:
         low, high, powers = self._powers(block, ends)

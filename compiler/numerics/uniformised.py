@@ -1,6 +1,5 @@
 """A Markov chain as a discrete one, which takes its steps at the events of a Poisson process."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,21 +12,15 @@ MARGIN = 1.02
 """Steps come faster than any state is left, so each state may stay and no chain is periodic."""
 
 
-@dataclass(frozen=True)
 class Uniformised:
     """It takes steps at the rate `speed`. What a row of `step` lacks has leaked."""
 
-    step: Any
-    speed: float
-
-    @classmethod
-    def of(cls, rates: Any, leak: Floats | float = 0.0) -> "Uniformised":
+    def __init__(self, rates: Any, leak: Floats | float = 0.0) -> None:
         """`rates` is sparse and has no diagonal."""
         out = rates @ np.ones(rates.shape[0]) + leak
-        speed = MARGIN * float(out.max()) or 1.0
-        step = sparse.csr_array(rates + sparse.diags_array(speed - out, format="csr"))
-        step.data /= speed
-        return cls(step, speed)
+        self.speed = MARGIN * float(out.max()) or 1.0
+        self.step = sparse.csr_array(rates + sparse.diags_array(self.speed - out, format="csr"))
+        self.step.data /= self.speed
 
     def steps_until(self, time: float, level: float = UNDERFLOW) -> int:
         """A count of steps that is passed by that time with no more than this probability."""

@@ -15,9 +15,9 @@ from sojourn.compiler.kernel.race import race
 from sojourn.compiler.laws import Law
 from sojourn.compiler.laws.bounded import Deterministic
 from sojourn.compiler.numerics.arrays import UNDERFLOW, Booleans, Floats, Integers, groups
+from sojourn.compiler.numerics.expm import Propagator
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.batch import Unbatchable
-from sojourn.runtime.batch.batch_transient import BatchTransient
 from sojourn.runtime.batch.planned_gth import Sums
 
 Laws = Sequence[Sequence[Law]]
@@ -25,6 +25,20 @@ Laws = Sequence[Sequence[Law]]
 
 _AT_ONCE = 256
 """Integrands in one quadrature, which refines its panels for the hardest of them."""
+MOST_TIMED = 48
+"""States of a chain over time; beyond it the products are the cost, and a batch saves nothing."""
+
+
+def after_times(
+    size: int, source: Integers, target: Integers, rates: Floats, times: Floats, starts: Integers
+) -> tuple[Floats, Floats]:
+    """For a small Markov chain with these edges: the chance of each state, then the time spent in
+    it, by start, state and point; and their absolute errors."""
+    cells = Sums(source.astype(int) * size + target, size * size)(rates)
+    propagate = Propagator(cells.T.reshape(-1, size, size))
+    held = propagate(times, starts, integral=True).transpose(0, 2, 3, 1)
+    whole = np.stack([np.ones(len(times)), times])[:, None, None]
+    return held, propagate.rounding(held, whole, times)
 
 
 class BatchKernel:
@@ -42,7 +56,7 @@ class BatchKernel:
             if racing := clocks.regimes[index]:
                 own = leaving & (clocks.regime[chain.source] == index)
                 is_fixed = [type(law) for law in process.laws(index)] == [Deterministic]
-                is_small = (clocks.regime == index).sum() < BatchTransient.MOST_STATES
+                is_small = (clocks.regime == index).sum() < MOST_TIMED
                 regime = (_FixedTime if is_fixed and is_small else _Race)(process, starts, own)
                 self._regimes.append((racing, regime))
                 entry += [regime.start] * (len(racing) + 1)
@@ -73,12 +87,12 @@ class _FixedTime:
         source, target = np.searchsorted(states, [chain.source[leaving], chain.target[leaving]])
         # One more state takes the periods that another event ends.
         target = np.where(clocks.carries[leaving], target, len(states))
-        self._transient = BatchTransient(len(states) + 1, source, target)
-        self.work = self._transient.work
+        self._graph = len(states) + 1, source, target
+        self.work = 16 * (len(states) + 1) ** 2
 
     def amounts(self, weights: Floats, laws: Laws) -> tuple[Floats, Floats]:
         times = np.broadcast_to([law.mean for law in laws[0]], weights.shape[1])
-        held, error = self._transient.after(weights[self._edges], times, self._rows)
+        held, error = after_times(*self._graph, weights[self._edges], times, self._rows)
         return held[::-1, :, :-1], (error / np.where(held > 0, held, 1)).max(axis=(0, 1, 2))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler.kernel.integrated import causes, column_count
-from sojourn.compiler.numerics.arrays import Booleans, Integers, groups
+from sojourn.compiler.numerics.arrays import Booleans, Integers
 from sojourn.compiler.numerics.digraphs import closed_classes, reachable
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.batch.planned_gth import FAINT, Elimination, Sums, total
@@ -52,9 +52,8 @@ class BatchLongRun:
 
     @cached_property
     def _closed(self) -> list[_Part]:
-        members = np.flatnonzero(self._classes >= 0)
-        first = [members[group[0]] for group in groups(self._classes[members])]
-        return [self._within(self._classes == self._classes[state]) for state in first]
+        labels = np.unique(self._classes[self._classes >= 0])
+        return [self._within(self._classes == label) for label in labels]
 
     @cached_property
     def _passing(self) -> _Part:

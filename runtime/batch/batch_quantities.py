@@ -10,9 +10,8 @@ from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import EPSILON, Booleans, Floats
 from sojourn.compiler.regeneration.process import Process
 from sojourn.runtime.batch import Unbatchable
-from sojourn.runtime.batch.batch_kernel import BatchKernel
+from sojourn.runtime.batch.batch_kernel import MOST_TIMED, BatchKernel, after_times
 from sojourn.runtime.batch.batch_longrun import BatchLongRun
-from sojourn.runtime.batch.batch_transient import BatchTransient
 from sojourn.runtime.batch.edge_weights import Rates
 from sojourn.runtime.batch.parameter_values import Values
 from sojourn.runtime.batch.planned_gth import FAINT, total
@@ -34,12 +33,12 @@ class Quantities:
         entry, column = kernel.entry[self._held], kernel.column[self._held]
         self._long_run = BatchLongRun(process, entry, column, _MOST_WORK)
         self._counted: dict[Expr, Booleans] = {}
-        self._transient: BatchTransient | None = None
+        self._timed_work = 0
 
     @property
     def work(self) -> int:
         """Operations for one point, roughly."""
-        return sum(part.work for part in (self._long_run, self._kernel, self._transient) if part)
+        return self._long_run.work + self._kernel.work + self._timed_work
 
     def estimate(
         self,
@@ -91,10 +90,10 @@ class Quantities:
 
     def _at_time(self, weights: Floats, times: Floats) -> tuple[Floats, Floats]:
         chain = self._process.chain
-        if self._kernel.work:
+        if self._kernel.work or chain.size > MOST_TIMED:
             raise Unbatchable
-        self._transient = self._transient or BatchTransient(chain.size, chain.source, chain.target)
-        return self._transient.after(weights, times, np.array([chain.initial]))
+        self._timed_work, start = 16 * chain.size**2, np.array([chain.initial])
+        return after_times(chain.size, chain.source, chain.target, weights, times, start)
 
     def _can_gain(self, quantity: Expr, bound: Expr, values: Values) -> Booleans:
         """Where a timed quantity that comes out as zero may have underflowed."""
@@ -118,7 +117,5 @@ class Quantities:
         if quantity.op in FIRST_PASSAGE:
             value = total(held[self._process.stopped == (quantity.op == "reaches")])
             return value, value
-        if quantity.op == "average":
-            reward = self._rates.read(quantity.args[0], chain.codes, values)
-            return total(held * reward), total(held * np.abs(reward))
-        raise Unbatchable
+        reward = self._rates.read(quantity.args[0], chain.codes, values)
+        return total(held * reward), total(held * np.abs(reward))

@@ -13,7 +13,7 @@ from sojourn.compiler.laws.base import LawCall, map_arguments
 from sojourn.compiler.laws.build import build_law
 from sojourn.compiler.laws.phase_laws import Gamma, Hypoexponential, Lindley
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.numerics.arrays import Booleans, Floats
+from sojourn.compiler.numerics.arrays import Booleans, Floats, groups
 from sojourn.compiler.rule_faults import SUM_SLACK
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.compiler.statespace.dynamics import NO_CLOCK
@@ -62,14 +62,14 @@ class Rates:
         """What must keep its value."""
         self.signed = parts_of(self._lifted)
         """What must keep its sign."""
-        self._checks: dict[tuple[tuple[Expr, ...], bool], list[Expr]] = {}
+        guards: dict[tuple[tuple[Expr, ...], bool], list[Expr]] = {}
         for rule, rate, bound in zip(program.rules, rates, model.program.rules, strict=True):
             chances = tuple(varying(branch.probability) for branch in rule.branches)
             if rate.reads == PARAMETER | STATE:
-                self._checks.setdefault(((rate,), False), []).append(bound.guard)
+                guards.setdefault(((rate,), False), []).append(bound.guard)
             if any(chance.reads & PARAMETER for chance in chances):
-                self._checks.setdefault((chances, True), []).append(bound.guard)
-        self._enabled = {check: self._where(*check) for check in self._checks}
+                guards.setdefault((chances, True), []).append(bound.guard)
+        self._enabled = {check: self._where(check[0], when) for check, when in guards.items()}
         self.rebuilt: dict[int, LawCall] = {}
         """The clocks whose laws change."""
         clocks = set(model.dynamics.arc_clock.tolist()) - {NO_CLOCK}
@@ -89,11 +89,10 @@ class Rates:
             else:
                 self.fixed += parts_of(arguments)
 
-    def _where(self, factors: tuple[Expr, ...], are_chances: bool) -> Codes:
+    def _where(self, factors: tuple[Expr, ...], guards: list[Expr]) -> Codes:
         chain = self._model.chain
         if not any(factor.reads & STATE for factor in factors):
             return chain.codes[:1]
-        guards = self._checks[factors, are_chances]
         return chain.codes[np.any([chain.holds(guard) for guard in guards], axis=0)]
 
     def read(self, expression: Expr, codes: Codes, values: Values) -> Floats:
@@ -122,15 +121,12 @@ class Rates:
     def weights(self, chain: Chain, values: Values) -> Floats:
         """For the edges of a part of the model's chain."""
         weights = np.ones((len(chain.arc), values.count))
-        for side in (0, 1):
-            arcs: dict[Expr, list[int]] = {}
-            for arc, factors in enumerate(self.arcs):
-                arcs.setdefault(factors[side], []).append(arc)
-            for factor in arcs.keys() - {ONE}:
-                chosen = np.zeros(len(self.arcs), dtype=bool)
-                chosen[arcs[factor]] = True
-                edges = np.flatnonzero(chosen[chain.arc])
-                weights[edges] *= self.read(factor, chain.codes[chain.source[edges]], values)
+        for factors in zip(*self.arcs, strict=True):
+            # Edges with the same factor are read together.
+            last = {factor: arc for arc, factor in enumerate(factors)}
+            for edges in groups(np.array([last[factor] for factor in factors])[chain.arc]):
+                if (factor := factors[chain.arc[edges[0]]]) != ONE:
+                    weights[edges] *= self.read(factor, chain.codes[chain.source[edges]], values)
         return weights
 
     def laws(self, columns: Mapping[str, Floats]) -> tuple[list[list[Law]], Booleans]:

@@ -1,7 +1,5 @@
 """A model at one point, made ready to be solved at all points that have its graph."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
@@ -54,16 +52,6 @@ def own_process(model: CompiledModel, until: Expr | None) -> Process:
     return process
 
 
-def plan_for(
-    model: CompiledModel, measures: Mapping[str, Expr], slots: list[str]
-) -> BatchPlan | None:
-    """`measures` still read the parameters, of which `slots` will vary."""
-    for form in small_forms(model):
-        with suppress(Unbatchable, SojournError):
-            return BatchPlan(form, measures, slots)
-    return None
-
-
 class BatchPlan:
     def __init__(
         self, model: CompiledModel, measures: Mapping[str, Expr], slots: list[str]
@@ -95,9 +83,8 @@ class BatchPlan:
         self.at_own_point = self.solve(own)
         work = sum(solver.work for solver in self._solvers.values())
         # A law is built for each point, and all but a fixed time then needs its own quadrature.
-        work += sum(
-            2000 if c.kind is Deterministic else 10**5 for c in self._rates.rebuilt.values()
-        )
+        for call in self._rates.rebuilt.values():
+            work += 2000 if call.kind is Deterministic else 10**5
         self.capacity = int(np.clip(_WORK_OF_A_BATCH // (1 + work), 16, 4096))
         """How many points make a good batch: a moment's work, in little memory."""
 
@@ -127,3 +114,13 @@ class BatchPlan:
                 found[0, i], found[1, i] = combine(measure, known)
         # Only the ordinary solver says why an error is unknown.
         return found[0] + 0.0, found[1], sound & ~np.isinf(found[1]).any(axis=0)
+
+
+def plan_for(
+    model: CompiledModel, measures: Mapping[str, Expr], slots: list[str]
+) -> BatchPlan | None:
+    """`measures` still read the parameters, of which `slots` will vary."""
+    for form in small_forms(model):
+        with suppress(Unbatchable, SojournError):
+            return BatchPlan(form, measures, slots)
+    return None

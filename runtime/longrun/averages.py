@@ -1,7 +1,5 @@
 """Time averages from the initial state, for reducible and periodic processes too."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
@@ -16,13 +14,17 @@ from sojourn.runtime.longrun.embedded import Regenerations, with_kernel_error
 from sojourn.runtime.results.estimate import Estimate
 
 
-@dataclass(frozen=True, eq=False)
 class Averages:
-    process: Process
-    value: Floats
-    """The share of time in each state, and then the rate of each firing."""
-    error: Floats
-    notes: tuple[str, ...]
+    """`value` is the share of time in each state, and then the rate of each firing."""
+
+    def __init__(self, process: Process) -> None:
+        self.process, chain = process, process.chain
+        classes = closed_classes(chain.graph, chain.initial)
+        self.value, self.error = with_kernel_error(process, lambda own: _solve(own, classes))
+        recurrent = np.append(classes >= 0, np.repeat(classes >= 0, np.diff(process.first_firing)))
+        # Zero here is an underflow, not an impossibility.
+        self.error[recurrent & (self.value < UNDERFLOW)] += UNDERFLOW / chain.size
+        self.notes = _notes(chain, classes)
 
     def estimate(self, quantity: Expr) -> Estimate:
         """Of an `average` or a `frequency`."""
@@ -34,16 +36,6 @@ class Averages:
         if quantity.op == "average" and 0 <= reward.min() <= reward.max() <= 1:
             value = min(value, 1.0)
         return Estimate(value, error)
-
-
-def long_run(process: Process) -> Averages:
-    chain = process.chain
-    classes = closed_classes(chain.graph, chain.initial)
-    value, error = with_kernel_error(process, lambda embedded: _solve(embedded, classes))
-    recurrent = np.append(classes >= 0, np.repeat(classes >= 0, np.diff(process.first_firing)))
-    # Zero here is an underflow, not an impossibility.
-    error[recurrent & (value < UNDERFLOW)] += UNDERFLOW / chain.size
-    return Averages(process, value, error, _notes(chain, classes))
 
 
 def _solve(embedded: Regenerations, state_classes: Integers) -> tuple[Floats, Floats]:
@@ -106,11 +98,8 @@ def describe_classes(chain: Chain, classes: Integers) -> str:
 
 
 def _notes(chain: Chain, classes: Integers) -> tuple[str, ...]:
-    if classes.max() > 0:
-        return (
-            f"the system ends for good in {describe_classes(chain, classes)}; long-run values"
-            " average over these outcomes",
-        )
-    if (classes == 0).sum() == 1 and chain.size > 1:
-        return (f"the system ends for good in {describe_classes(chain, classes)}",)
-    return ()
+    has_several, is_absorbed = classes.max() > 0, (classes == 0).sum() == 1 and chain.size > 1
+    if not (has_several or is_absorbed):
+        return ()
+    note = f"the system ends for good in {describe_classes(chain, classes)}"
+    return (f"{note}; long-run values average over these outcomes" if has_several else note,)

@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from sojourn.compiler.kernel.integrated import IntegratedKernel, integrated_kernel, kernel_seconds
+from sojourn.compiler.kernel.integrated import endings, integrated_kernel, kernel_seconds
 from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
 from sojourn.compiler.numerics.digraphs import closed_classes, reachable
 from sojourn.compiler.numerics.gth import underflow
@@ -38,12 +38,14 @@ class Regenerations(Protocol):
 
     def surviving(self, classes: Integers) -> tuple[Integers, Booleans]:
         """The closed classes of entries, and the transient entries that are reached."""
+        return classes, classes < 0
 
     def escapes(self, inside: Booleans) -> Booleans | None:
         """Those of these entries that are reached; None if underflow has closed the way out."""
+        return inside
 
     def stationary(self, members: Integers) -> tuple[Floats, Floats]:
-        """The weights in a closed class, and their errors."""
+        """The weights of these entries, and their errors. What leaves them goes to the start."""
 
     def restarted(self, inside: Booleans) -> tuple[Floats, Floats]:
         """Relative numbers of visits before the chain leaves a set, and their errors.
@@ -51,17 +53,22 @@ class Regenerations(Protocol):
         They are the stationary vector of the chain that goes back to its start instead of leaving,
         which stays well conditioned however rarely that happens.
         """
+        visits, error = np.zeros((2, len(inside)))
+        visits[inside], error[inside] = self.stationary(np.flatnonzero(inside))
+        return visits, error
 
 
-class Embedded:
-    """`Regenerations` with a sparse matrix. A Markov chain has no kernel, and is its own."""
+class Embedded(Regenerations):
+    """With a sparse matrix, from the `amounts` of a kernel. A Markov chain needs none."""
 
-    def __init__(self, process: Process, kernel: IntegratedKernel | None = None) -> None:
-        self.size = process.chain.size
-        self.entries: Integers = process.entries if kernel else np.arange(self.size)
+    def __init__(self, process: Process, amounts: Any = None) -> None:
+        self.size, self.amounts = process.chain.size, amounts
+        self.entries: Integers = np.arange(self.size) if amounts is None else process.entries
+        self.rates = process.chain.graph if amounts is None else amounts @ endings(process)
+        """From each entry to the next: the global kernel at infinity."""
+        if amounts is not None:
+            self.rates.eliminate_zeros()
         self.start = int(np.searchsorted(self.entries, process.chain.initial))
-        self.rates = kernel.embedded() if kernel else process.chain.graph
-        self.amounts = kernel.amounts if kernel else None
 
     def spread(self, weights: Floats) -> Floats:
         return weights if self.amounts is None else np.asarray(weights @ self.amounts)
@@ -93,21 +100,16 @@ class Embedded:
         return None if traps.any() else inside & reached
 
     def stationary(self, members: Integers) -> tuple[Floats, Floats]:
-        whole = len(members) == len(self.entries)
-        start = int(np.abs(members - self.start).argmin())
-        return stationary(self.rates if whole else self.rates[members][:, members], start)
-
-    def restarted(self, inside: Booleans) -> tuple[Floats, Floats]:
-        states = np.flatnonzero(inside)
-        rows = self.rates[states]
-        leaving = rows @ (~inside).astype(float)
-        back = np.flatnonzero(leaving)
-        home = int(np.searchsorted(states, self.start))
-        ends = (back.astype(np.int32), np.full(len(back), home, dtype=np.int32))
-        restart = sparse.csr_array((leaving[back], ends), (len(states), len(states)))
-        visits, error = np.zeros((2, len(inside)))
-        visits[states], error[states] = stationary(rows[:, states] + restart, home)
-        return visits, error
+        size, home = len(members), int(np.abs(members - self.start).argmin())
+        if size == len(self.entries):
+            return stationary(self.rates, home)
+        rows, outside = self.rates[members], np.ones(len(self.entries))
+        outside[members] = 0
+        leaving, rates = rows @ outside, rows[:, members]
+        if len(back := np.flatnonzero(leaving)):
+            ends = (back.astype(np.int32), np.full(len(back), home, dtype=np.int32))
+            rates = rates + sparse.csr_array((leaving[back], ends), (size, size))
+        return stationary(rates, home)
 
 
 Solve = Callable[[Regenerations], tuple[Floats, Floats]]
@@ -133,7 +135,7 @@ def with_kernel_error(process: Process, solve: Solve) -> tuple[Floats, Floats]:
 def _with_kernel(process: Process, solve: Solve) -> tuple[Floats, Floats]:
     """Solve, and add to the error what the error of the kernel's integrals may cause."""
     kernel = integrated_kernel(process)
-    value, error = solve(Embedded(process, kernel))
+    value, error = solve(Embedded(process, kernel.amounts))
     if not np.isfinite(value).all():
         return value, error
     # A relative change of d in the rates of n states moves a stationary vector by at most 2nd

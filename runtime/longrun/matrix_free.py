@@ -12,16 +12,11 @@ from sojourn.compiler.kernel.by_uniformisation import weights, weights_seconds
 from sojourn.compiler.kernel.integrated import columns_of, endings, regime_chains
 from sojourn.compiler.kernel.race import horizon
 from sojourn.compiler.kernel.subordinated import MOST_SECONDS, kernel_too_large
-from sojourn.compiler.numerics.arrays import (
-    EPSILON,
-    UNDERFLOW,
-    Booleans,
-    Floats,
-    Integers,
-)
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats, Integers
 from sojourn.compiler.numerics.digraphs import depth
 from sojourn.compiler.numerics.uniformised import Uniformised
 from sojourn.compiler.regeneration.process import Process
+from sojourn.runtime.longrun.embedded import Regenerations
 from sojourn.runtime.stationary.choice import TOLERABLE, shares, unsolved
 from sojourn.runtime.stationary.gauss_seidel import FLOOR
 from sojourn.runtime.stationary.krylov import by_iteration, relative
@@ -36,7 +31,7 @@ class _Regime:
     def __init__(self, process: Process, regime: int, states: Integers, rates: Any, leak: Floats):
         self.states, self._laws = states, process.laws(regime)
         self.columns = columns_of(process, states, len(self._laws))
-        self._chain = Uniformised.of(rates, leak)
+        self._chain = Uniformised(rates, leak)
         self._step = sparse.csr_array(self._chain.step.T)
         self._weights = self._errors = np.zeros((0, 0))
         self._enough, self._powers = 0, np.empty((8, len(states)))
@@ -69,16 +64,14 @@ class _Regime:
         return sums
 
 
-class MatrixFree:
-    """`Regenerations` without a matrix."""
+class MatrixFree(Regenerations):
+    """Each product with the kernel is one pass of uniformisation in every regime."""
 
     def __init__(self, process: Process) -> None:
         chain = process.chain
         self.entries, self.size = process.entries, chain.size
         self.start = int(np.searchsorted(self.entries, chain.initial))
-        self._regimes = [
-            _Regime(process, *regime) for regime in regime_chains(process, merged=True)
-        ]
+        self._regimes = [_Regime(process, *own) for own in regime_chains(process, merged=True)]
         self._endings = endings(process)
         plain = process.clocks.regime[self.entries] == 0
         self._speed = np.where(plain, self._endings.sum(axis=1)[self.entries], 1.0)
@@ -114,19 +107,12 @@ class MatrixFree:
     def onward(self, weights: Floats, how: str = "whole") -> Floats:
         return np.asarray(self.spread(weights, how) @ self._endings)
 
-    def surviving(self, classes: Integers) -> tuple[Integers, Booleans]:
-        return classes, classes < 0
-
-    def escapes(self, inside: Booleans) -> Booleans | None:
-        return inside
-
     def stationary(self, members: Integers) -> tuple[Floats, Floats]:
         home = int(np.abs(members - self.start).argmin())
         speed = self._speed[members]
         equations = _Equations(self, members, speed, home)
         while True:
-            found = by_iteration(equations, home)
-            if found is None:
+            if (found := by_iteration(equations, home)) is None:
                 raise unsolved(len(members))
             flows, errors = found
             # A flow that the missing steps could disturb asks for more of them.
@@ -150,11 +136,6 @@ class MatrixFree:
         weights[members] = flows / flows.sum() / self._speed[members]
         fired = self.spread(weights)[self.size :]
         return float(min(flows.min() / flows.sum(), fired.min(where=fired > 0, initial=1)))
-
-    def restarted(self, inside: Booleans) -> tuple[Floats, Floats]:
-        visits, error = np.zeros((2, len(inside)))
-        visits[inside], error[inside] = self.stationary(np.flatnonzero(inside))
-        return visits, error
 
 
 class _Equations:

@@ -38,9 +38,7 @@ def stationary(rates: Any, start: int = 0) -> tuple[Floats, Floats]:
     jumps, speed = jump_chain(rates)
     best, least = None, TOLERABLE
     for found, is_final in _attempts(jumps, start):
-        if found is None:
-            continue
-        if (error := 0.0 if is_final else relative(*found)) < least:
+        if found and (error := 0.0 if is_final else relative(*found)) < least:
             best, least = found, error
         if least <= _GOOD:
             break

@@ -14,7 +14,7 @@ from sojourn.runtime.transient.problem import TransientProblem
 def over_time(process: Process, quantities: Sequence[Expr], times: Floats) -> list[Estimate]:
     """For each `at` or `total` quantity, its values at all these times."""
     distinct, place = np.unique(times, return_inverse=True)
-    problem = TransientProblem.of(process, quantities, distinct)
+    problem = TransientProblem(process, quantities, distinct)
     if process.clocks.regime.any():
         from sojourn.runtime.transient.renewal.solve import solve_renewal as solver
     else:

@@ -1,16 +1,13 @@
 """What a solver over time is asked."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.expressions.kinds import FIRST_PASSAGE
 from sojourn.compiler.kernel.integrated import rewards
-from sojourn.compiler.numerics.arrays import Booleans, Floats
+from sojourn.compiler.numerics.arrays import Floats
 from sojourn.compiler.regeneration.process import Process
 from sojourn.dsl.diagnostics import Inapplicable
 
@@ -22,32 +19,24 @@ class OutOfReach(Inapplicable):
     hint = "ask for earlier times, use the long-run value, or simulate (--method simulate)"
 
 
-@dataclass(frozen=True, eq=False)
 class TransientProblem:
     """Its answer is two arrays, values and errors, with a row a time and a column a quantity."""
 
-    process: Process
-    rewards: Floats
-    """A column for each quantity: what it gains per unit time in each state, then per firing."""
-    summed: Booleans
-    """Which quantities are totals."""
-    counts: Booleans
-    """Which quantities are frequencies."""
-    times: Floats
-    """Rising."""
-
-    @classmethod
-    def of(cls, process: Process, quantities: Sequence[Expr], times: Floats) -> TransientProblem:
-        def column(quantity: Expr) -> Floats:
-            if quantity.op in FIRST_PASSAGE:
-                holds = process.stopped == (quantity.op == "reaches")
-                return np.pad(holds.astype(float), (0, int(process.first_firing[-1])))
-            return rewards(process, quantity)
-
+    def __init__(self, process: Process, quantities: Sequence[Expr], times: Floats) -> None:
+        """`times` must rise."""
+        self.process, self.times = process, times
         inner = [quantity.args[1] for quantity in quantities]
-        summed = np.array([quantity.op == "total" for quantity in quantities])
-        counts = np.array([quantity.op == "frequency" for quantity in inner])
-        return cls(process, np.stack([column(q) for q in inner], axis=1), summed, counts, times)
+        self.rewards = np.stack([self._rewards(quantity) for quantity in inner], axis=1)
+        """A column a quantity: what it gains per unit time in each state, then per firing."""
+        self.summed = np.array([quantity.op == "total" for quantity in quantities])
+        """Which quantities are totals."""
+        self._counts = np.array([quantity.op == "frequency" for quantity in inner])
+
+    def _rewards(self, quantity: Expr) -> Floats:
+        if quantity.op in FIRST_PASSAGE:
+            holds = self.process.stopped == (quantity.op == "reaches")
+            return np.pad(holds.astype(float), (0, int(self.process.first_firing[-1])))
+        return rewards(self.process, quantity)
 
     def spans(self) -> Floats:
         """The time for a total, and 1 for any other quantity."""
@@ -57,4 +46,4 @@ class TransientProblem:
         """What no answer can lie outside, so that rounding gives no probability above 1."""
         in_states = self.rewards[: self.process.chain.size]
         low, high = in_states.min(axis=0) * self.spans(), in_states.max(axis=0) * self.spans()
-        return np.where(self.counts, 0.0, low), np.where(self.counts, np.inf, high)
+        return np.where(self._counts, 0.0, low), np.where(self._counts, np.inf, high)

@@ -14,7 +14,7 @@ from scipy.special import gammainc
 from sojourn.compiler import progress
 from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.compiler.numerics.poisson import poisson, reach
-from sojourn.runtime.longrun.averages import Averages, long_run
+from sojourn.runtime.longrun.averages import Averages
 from sojourn.runtime.longrun.first_passage import mean_time
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 
@@ -43,16 +43,14 @@ def uniformise(problem: TransientProblem, step: Any, speed: float) -> tuple[Floa
                 last = min(last, reach(look) / speed)
             look *= 2
         early = np.append(times[times < last], last)
-        value, total, error, total_error = walk.values(early, advance)
-    count, delays = len(early) - 1, times[len(early) - 1 :, None] - last
-    ends = later(value[-1], total[-1], delays) if later else (value[-1:], total[-1:])
-    found = np.where(
-        problem.summed, np.vstack([total[:-1], ends[1]]), np.vstack([value[:-1], ends[0]])
-    )
-    errors = np.where(problem.summed, total_error, error)[np.minimum(np.arange(len(times)), count)]
-    if later:
-        errors[count:] = walk.doubt(found[count:], problem.spans()[count:])
-    return found, errors
+        value, total, error = walk.values(early, advance)
+    found, count = np.where(problem.summed, total, value), len(early) - 1
+    if later is None:
+        return found, error
+    late_value, late_total = later(value[-1], total[-1], times[count:, None] - last)
+    late = np.where(problem.summed, late_total, late_value)
+    doubt = walk.doubt(late, problem.spans()[count:])
+    return np.vstack([found[:count], late]), np.vstack([error[:count], doubt])
 
 
 class _Walk:
@@ -77,18 +75,15 @@ class _Walk:
             self._gains.append(self._rewards @ self._vector)
             advance(len(self._gains))
 
-    def values(
-        self, times: Floats, advance: progress.Advance
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """Values, totals, and the errors of both."""
+    def values(self, times: Floats, advance: progress.Advance) -> tuple[Floats, Floats, Floats]:
+        """Values, totals, and the errors of whichever is asked."""
+        summed = self._problem.summed
         means, largest = self._speed * times[:, None], np.abs(self._rewards).max(axis=1)
         count = reach(float(means[-1, 0]), 6)
         while True:
             self.extend(count, advance)
             value, total = self._mix(means[:, 0])
-            size = np.abs(
-                np.where(self._problem.summed, total / np.maximum(times, UNDERFLOW)[:, None], value)
-            )
+            size = np.abs(np.where(summed, total / np.maximum(times, UNDERFLOW)[:, None], value))
             # A value that is still zero may lie farther than the steps have gone.
             allowed = np.where(size > 0, np.maximum(_TAIL * size, UNDERFLOW), np.nan)
             start = count = len(self._gains)
@@ -101,12 +96,8 @@ class _Walk:
             if count == start:
                 rounding = EPSILON * (32 + start)
                 floor = rounding * np.abs(self._gains).max(axis=0) * (self._rewards.min(axis=1) < 0)
-                return (
-                    value,
-                    total,
-                    tail + floor + rounding * np.abs(value),
-                    (tail + floor) * times[:, None] + rounding * np.abs(total),
-                )
+                error = (tail + floor) * np.where(summed, times[:, None], 1.0)
+                return value, total, error + rounding * np.abs(np.where(summed, total, value))
 
     def _mix(self, means: Floats) -> tuple[Floats, Floats]:
         gains = np.array(self._gains)
@@ -121,7 +112,7 @@ class _Walk:
 
     @cached_property
     def _limit(self) -> Averages:
-        return long_run(self._process)
+        return Averages(self._process)
 
     @cached_property
     def _mean_time(self) -> float:
@@ -133,10 +124,8 @@ class _Walk:
             return self._decaying()
         limit, sizes = self._limit, np.abs(self._rewards)
         gap = np.maximum(np.abs(self._vector - limit.value) - limit.error, 0)
-        if (
-            gap.sum() > _SETTLED
-            or (sizes @ gap > _SETTLED * (sizes @ limit.value) + UNDERFLOW).any()
-        ):
+        allowed = _SETTLED * (sizes @ limit.value) + UNDERFLOW
+        if gap.sum() > _SETTLED or (sizes @ gap > allowed).any():
             return None
         steady = self._rewards @ limit.value
         return lambda value, total, delays: (steady + 0 * delays, total + steady * delays)
@@ -178,11 +167,7 @@ class _Walk:
         """The error of values that rest on the chain's having settled."""
         size = np.abs(found)
         if "_limit" in vars(self):
-            sizes = np.abs(self._rewards)
-            return np.asarray(
-                2 * _SETTLED * size
-                + sizes @ (self._limit.error + _SETTLED * self._limit.value) * spans
-                + UNDERFLOW
-            )
+            gap = np.abs(self._rewards) @ (self._limit.error + _SETTLED * self._limit.value)
+            return np.asarray(2 * _SETTLED * size + gap * spans + UNDERFLOW)
         decay = np.abs(np.log(np.maximum(size / np.maximum(spans, UNDERFLOW), UNDERFLOW)))
         return np.asarray(2 * _SETTLED * size * (1 + decay) + UNDERFLOW)

@@ -113,7 +113,7 @@ def test_polynomials_equal_sums_of_dense_powers(strides):
     random, size = np.random.default_rng(2), 330
     bands = [random.random(size - 1), random.random(size - 2) * (np.arange(size - 2) > 200)]
     rates = sparse.csr_array(sparse.diags_array(bands, offsets=[1, -2]))
-    step = Uniformised.of(rates, random.random(size) / 100).step
+    step = Uniformised(rates, random.random(size) / 100).step
     starts, coefficients = np.arange(3, size, 2), random.random((2, 150))
     series = Polynomials(step, starts, 150)
     series.strides = strides

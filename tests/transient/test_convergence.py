@@ -24,7 +24,7 @@ def errors(order, panels):
         A -> A after erlang(k = 2, rate = 1) as renewal
         measure renewals = frequency(renewal)""")._compiled
     count = quantities.total(T, named_measures(model.program, "renewals")["renewals"])
-    problem = TransientProblem.of(exact_process(model, None), [count], np.array([END]))
+    problem = TransientProblem(exact_process(model, None), [count], np.array([END]))
     kernel = LocalKernel(problem)
     tables = kernel.tabulate(END, 2 * END, 1e-16)
     epochs = find_epochs(kernel, np.ones((1, 1)), END, 1e-16, 1000)

@@ -4,8 +4,6 @@ They are sums of the kernel's delays and corners, and are added as fractions, so
 periods of 0.1 end exactly at 0.3.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from dataclasses import dataclass
@@ -32,10 +30,12 @@ def as_fraction(time: float) -> Fraction:
     return written
 
 
-def common_unit(lengths: list[Fraction]) -> Fraction:
-    """The longest time of which all these are multiples."""
+def in_common_unit(times: list[float]) -> tuple[Fraction, list[int]]:
+    """The longest time of which all these are multiples, and those multiples."""
+    lengths = [as_fraction(time) for time in times]
     top = math.gcd(*(length.numerator for length in lengths)) or 1
-    return Fraction(top, math.lcm(*(length.denominator for length in lengths)))
+    unit = Fraction(top, math.lcm(*(length.denominator for length in lengths)))
+    return unit, [int(length / unit) for length in lengths]
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,7 @@ def find_epochs(
     Probabilities below `floor` are dropped. None if more than `most` instants have one.
     """
     for depth in (_ROUGHEST, 3, 2, 1, 0) if smooth.any() else (0,):
-        found = _search(kernel, smooth, last, floor, depth, most if depth < 2 else most // 100)
-        if found is not None:
+        if found := _search(kernel, smooth, last, floor, depth, most if depth < 2 else most // 100):
             return found
     return None
 
@@ -79,28 +78,23 @@ def _search(
     kernel: LocalKernel, smooth: Floats, last: float, floor: float, depth: int, most: int
 ) -> Epochs | None:
     """Each instant holds weights for each order: a probability, a jump, a kink and so on."""
-    shifts = [
-        (float(d), False, kernel.square(atom))
-        for d, atom in zip(kernel.delays, kernel.atoms, strict=True)
-        if d
-    ]
+    atoms = zip(kernel.delays.tolist(), kernel.atoms, strict=True)
+    shifts = [(delay, False, kernel.square(atom)) for delay, atom in atoms if delay]
     shifts += [(age, True, smooth * rows[:, None]) for age, rows in kernel.corners.items() if depth]
     shifts = [shift for shift in shifts if shift[2].any()]
-    lengths = [as_fraction(age) for age, _, _ in shifts]
-    unit = common_unit(lengths)
-    steps, end = [int(x / unit) for x in lengths], as_fraction(last) // unit
+    unit, steps = in_common_unit([age for age, _, _ in shifts])
+    end = as_fraction(last) // unit
     matrices = np.array([matrix for _, _, matrix in shifts]).reshape(-1, *smooth.shape)
     smoothing = np.array([is_corner for _, is_corner, _ in shifts], dtype=bool)
-    visits = kernel.visits
     least = np.array([floor, *[max(floor, 1e-7)] * depth])[:, None]
     pending = {0: np.zeros((depth + 1, kernel.size))}
     pending[0][0, kernel.start] = 1
     queue, breaks, ticks, masses, work = [0], [], [], [], 0
     while queue:
         tick = heapq.heappop(queue)
-        weights = pending.pop(tick) @ visits
+        weights = pending.pop(tick) @ kernel.visits
         for order in range(depth):
-            weights[order + 1] += weights[order] @ smooth @ visits
+            weights[order + 1] += weights[order] @ smooth @ kernel.visits
         weights *= weights > least
         breaks.append(tick * unit.numerator / unit.denominator)
         if weights[0].any():

@@ -5,10 +5,7 @@ discontinuous Galerkin method). That conserves probability, needs no smoothness 
 of panels, and stays stable on panels that span any number of periods.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -24,17 +21,6 @@ from sojourn.runtime.transient.renewal.panel_overlaps import (
     stretches,
 )
 from sojourn.runtime.transient.renewal.piecewise import ORDER, Nodes, Piecewise, basis, spread
-
-
-@dataclass(frozen=True)
-class _Width:
-    """What depends only on the width of a panel."""
-
-    solve: Callable[[Floats], Floats]
-    decay: Floats
-    """(order, entries): the moments of each entry's survival."""
-    outflow: Floats
-    """(order, entries, targets): the moments of its kernel."""
 
 
 class Marcher:
@@ -67,8 +53,8 @@ class Marcher:
     def trial(self, end: float) -> Floats:
         """(order, entries) coefficients on the panel from now to `end`."""
         kernel, width = self._kernel, end - self.now
-        own = self._for_width(float(f"{width:.14g}"))
-        flows = own.outflow * self._held[:, None]
+        solve, _, outflow = self._for_width(float(f"{width:.14g}"))
+        flows = outflow * self._held[:, None]
         flows[:, self._timed] = (
             self._from_atoms(width) + self._from_panels(width) + self._delayed(width, end)
         )
@@ -76,7 +62,7 @@ class Marcher:
         np.add.at(moments, kernel.targets, flows.transpose(1, 2, 0))
         self.work += 3e6 + 4 * moments.size**2
         source = moments * (2 * np.arange(self._order) + 1) / width
-        return np.asarray((own.solve(source.ravel())).reshape(kernel.size, -1).T)
+        return np.asarray(solve(source.ravel()).reshape(kernel.size, -1).T)
 
     def accept(self, end: float, panel: Floats) -> None:
         width = end - self.now
@@ -86,7 +72,8 @@ class Marcher:
         self._panels[self._count], self._edges[self._count + 1] = panel, end
         self._count += 1
         mirrored = panel * (-1.0) ** np.arange(self._order)[:, None]
-        arrived = (mirrored * self._for_width(float(f"{width:.14g}")).decay).sum(axis=0)
+        _, decay, _ = self._for_width(float(f"{width:.14g}"))
+        arrived = (mirrored * decay).sum(axis=0)
         with np.errstate(over="ignore"):
             kept = self._held * np.exp(-self._kernel.leak * width)
         self._held = (kept + arrived) * self._kernel.memoryless
@@ -100,7 +87,9 @@ class Marcher:
         times = self._epochs.times
         return slice(times.searchsorted(self.now - age), times.searchsorted(self.now, "right"))
 
-    def _prepare(self, width: float) -> _Width:
+    def _prepare(self, width: float) -> tuple[Callable[[Floats], Floats], Floats, Floats]:
+        """What depends only on the width of a panel: the solver of its equations, the moments
+        (order, entries) of survival, and those (order, entries, targets) of the kernel."""
         kernel, order, zero = self._kernel, self._order, np.zeros(1)
         nodes = self._ending.nodes(zero, zero, zero + width, self._nodes)
         moments = (nodes.weighted @ basis(nodes.offset / width, 2 * order))[..., None]
@@ -115,7 +104,7 @@ class Marcher:
         np.add.at(steps, (kernel.targets, np.arange(kernel.size)[:, None]), blocks[:, 2:])
         elimination = 2e5 * kernel.size + (kernel.size * order) ** 3 / 5
         self.work += 3e6 + elimination + 20 * self._ending.coefficients.size
-        return _Width(block_solver(steps, excess), smooth[:order, :, 0], smooth[:order, :, 2:])
+        return block_solver(steps, excess), smooth[:order, :, 0], smooth[:order, :, 2:]
 
     def _onward_from(self, nodes: Nodes, moments: Floats) -> Floats:
         """From the starts of periods to their ends."""

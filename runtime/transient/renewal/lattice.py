@@ -3,15 +3,15 @@
 Those that are due form a discrete Markov chain, whose powers come from squaring.
 """
 
-from __future__ import annotations
-
 import math
 from fractions import Fraction
+from itertools import compress
+from typing import Self
 
 import numpy as np
 
 from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats, Integers
-from sojourn.runtime.transient.renewal.epochs import as_fraction, common_unit
+from sojourn.runtime.transient.renewal.epochs import as_fraction, in_common_unit
 from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
 
 _MOST_STATES = 1200
@@ -45,18 +45,14 @@ class Lattice:
         self._recent = np.array(recent)
 
     @classmethod
-    def of(cls, kernel: LocalKernel, ended: Floats) -> Lattice | None:
+    def of(cls, kernel: LocalKernel, ended: Floats) -> Self | None:
         """None where the unit is too fine, or a period has no longest length."""
-        lengths = [as_fraction(delay) for delay in kernel.delays.tolist()]
-        if not any(lengths) or math.isinf(kernel.longest()):
+        if not kernel.delays.any() or math.isinf(kernel.longest()):
             return None
-        unit = common_unit(lengths)
-        steps = [int(length / unit) for length in lengths]
-        reached = [np.asarray(kernel.square(atom).any(axis=0)).tolist() for atom in kernel.atoms]
-        due = [
-            max(step * row[i] for step, row in zip(steps, reached, strict=True))
-            for i in range(kernel.size)
-        ]
+        unit, steps = in_common_unit(kernel.delays.tolist())
+        # As Python's integers, since a fine unit makes the steps too many for NumPy's.
+        reached = np.array([kernel.square(atom).any(axis=0) for atom in kernel.atoms])
+        due = [max(compress(steps, arrives), default=0) for arrives in reached.T]
         if max(sum(due), kernel.longest() / unit) > _MOST_STATES:
             return None
         return cls(kernel, ended, unit, steps, np.maximum(due, 1))

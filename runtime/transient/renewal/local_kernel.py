@@ -4,8 +4,6 @@ States without exit are no entries here. What the process gains in them is credi
 period that led there.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -84,6 +82,7 @@ class LocalKernel:
         self.leak = np.bincount(chain.source, chain.weight, chain.size)[self.entries].astype(float)
         """The rate at which each entry without clocks is left."""
         self._parts = self._build(live)
+        self._laws = [law for part in self._parts for law in part.laws]
         self.width = self.targets.shape[1] + 2
         self.gains = slice(self.width, self.width + self.quantities)
         """The columns of `Tables.gain` among all."""
@@ -95,10 +94,7 @@ class LocalKernel:
             self._credit_instants()
         self.corners = self._corners()
         self.speed = max(float(chain.weight[process.firing < 0].max(initial=0)), UNDERFLOW)
-        self.shortest = min([1 / self.speed, *(law.mean for law in self._laws() if law.mean)])
-
-    def _laws(self) -> list[Law]:
-        return [law for part in self._parts for law in part.laws]
+        self.shortest = min([1 / self.speed, *(law.mean for law in self._laws if law.mean)])
 
     def _build(self, live: Booleans) -> list[_Part]:
         process, rewards = self._problem.process, self._problem.rewards
@@ -187,7 +183,7 @@ class LocalKernel:
         """The relative error that rounding these times can cause on the flank of a narrow law, when
         the last break lies `ages` before them."""
         steepest = np.zeros(len(times))
-        for law in {law for law in self._laws() if not law.corners}:
+        for law in {law for law in self._laws if not law.corners}:
             t = np.clip(law.landmarks, NEAR_UNDERFLOW, 1 / NEAR_UNDERFLOW)
             peaks = t * law.density(t) / np.maximum(ages[:, None], t)
             steepest = np.maximum(steepest, peaks.max(axis=1, initial=0))
@@ -216,7 +212,7 @@ class LocalKernel:
             [1e-13 * finest, *(first_time(laws, 1e5 * finest) for laws in races if len(laws) > 1)]
         )
         steps = finest * 4.0 ** np.arange(int((np.log(last) - np.log(finest)) / np.log(4)) + 1)
-        marks = np.concatenate([law.landmarks for law in self._laws()])
+        marks = np.concatenate([law.landmarks for law in self._laws])
         edges = np.concatenate([steps, marks[marks > shortest], list(self.corners), [0, last]])
         floors = np.full((self.size, self.width + 2 * self.quantities), floor)
         floors[:, 0] *= finest
