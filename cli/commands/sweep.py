@@ -8,7 +8,6 @@ import click
 from sojourn.cli.options import common, ranges, studying
 from sojourn.cli.terminal import say
 from sojourn.render.files import is_stream
-from sojourn.render.plots.sweep_plots import plot_kind
 from sojourn.render.views.sweep_view import sweep_text
 from sojourn.runtime.results.studies import Sweep, SweepInterrupted
 from sojourn.runtime.studies.factors import spoken_point
@@ -53,6 +52,8 @@ def command(
     counts = [_count(text, most) for text in over.values()]
     check_size(counts, most)
     if output.plot:
+        from sojourn.render.plots.sweep_plots import plot_kind
+
         plot_kind(counts, kind)
     grid = {name: ranges.points(text, "--over", most) for name, text in over.items()}
     try:

@@ -9,7 +9,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -159,29 +159,18 @@ def _difference(a: Any, b: Any) -> Any:
     return np.where(a == b, 0.0, _sum(a, -b))
 
 
-def _comparison(holds: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    def compare(a: Any, b: Any) -> Any:
-        gap = _difference(a, b)
-        undefined = np.isnan(gap)
-        return np.where(undefined, np.nan, holds(gap, 0)) if undefined.any() else holds(gap, 0)
-
-    return compare
+def _compare(holds: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    gap = _difference(a, b)
+    undefined = np.isnan(gap)
+    return np.where(undefined, np.nan, holds(gap, 0)) if undefined.any() else holds(gap, 0)
 
 
-def _all(*truths: Any) -> Any:
-    if all(value.dtype == bool for value in truths):
-        return reduce(np.logical_and, truths)
-    return np.where(
-        reduce(np.logical_or, [v == 0 for v in truths]), 0.0, reduce(np.minimum, truths)
-    )
-
-
-def _any(*truths: Any) -> Any:
-    if all(value.dtype == bool for value in truths):
-        return reduce(np.logical_or, truths)
-    return np.where(
-        reduce(np.logical_or, [v == 1 for v in truths]), 1.0, reduce(np.maximum, truths)
-    )
+def _connect(extreme: np.ufunc, deciding: float, *truths: Any) -> Any:
+    """The least or the greatest truth. One that is `deciding` overrules an undefined one."""
+    value = reduce(extreme, truths)
+    if value.dtype == bool:
+        return value
+    return np.where(reduce(np.logical_or, [v == deciding for v in truths]), deciding, value)
 
 
 def _not(value: Any) -> Any:
@@ -209,13 +198,10 @@ def _snapped(value: Any) -> Any:
     return np.where(_difference(value, nearest) == 0, nearest, value)
 
 
-def _special(name: str) -> Callable[[Any], Any]:
-    def apply(value: Any) -> Any:
-        import scipy.special
+def _special(name: str, value: Any) -> Any:
+    import scipy.special
 
-        return getattr(scipy.special, name)(value)
-
-    return apply
+    return getattr(scipy.special, name)(value)
 
 
 _PLAIN: dict[str, Callable[..., Any]] = {
@@ -233,9 +219,9 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": np.divide,
     "%": np.mod,
     "^": np.power,
-    **{op: _comparison(_PLAIN[op]) for op in COMPARISONS},
-    "and": _all,
-    "or": _any,
+    **{op: partial(_compare, _PLAIN[op]) for op in COMPARISONS},
+    "and": partial(_connect, np.minimum, 0.0),
+    "or": partial(_connect, np.maximum, 1.0),
     "not": _not,
     "if": _choose,
     "select": _select,
@@ -248,8 +234,8 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "exp": np.exp,
     "expm1": np.expm1,
     "log": np.log,
-    "gamma": _special("gamma"),
-    "digamma": _special("digamma"),
+    "gamma": partial(_special, "gamma"),
+    "digamma": partial(_special, "digamma"),
 }
 
 

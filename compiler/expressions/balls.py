@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
-from functools import reduce
+from functools import partial, reduce
 from threading import RLock
 from typing import Any
 
@@ -53,12 +53,9 @@ def _decided(true: bool, false: bool) -> Ball:
     return arb(1) if true else arb(0) if false else _UNKNOWN
 
 
-def _compare(holds: Callable[..., bool], fails: Callable[..., bool]) -> Callable[..., Ball]:
-    def compare(a: Ball, b: Ball) -> Ball:
-        gap = apply("+", [a, -b])
-        return _decided(holds(gap, 0), fails(gap, 0))
-
-    return compare
+def _compare(holds: Callable[..., bool], fails: Callable[..., bool], a: Ball, b: Ball) -> Ball:
+    gap = apply("+", [a, -b])
+    return _decided(holds(gap, 0), fails(gap, 0))
 
 
 def _step(x: Ball) -> Ball:
@@ -83,10 +80,10 @@ OPERATORS: dict[str, Callable[..., Ball]] = {
     "/": operator.truediv,
     "%": lambda x, y: x - y * apply("floor", [apply("/", [x, y])]),
     "^": _power,
-    "<": _compare(operator.lt, operator.ge),
-    "<=": _compare(operator.le, operator.gt),
-    "==": _compare(operator.eq, operator.ne),
-    "!=": _compare(operator.ne, operator.eq),
+    "<": partial(_compare, operator.lt, operator.ge),
+    "<=": partial(_compare, operator.le, operator.gt),
+    "==": partial(_compare, operator.eq, operator.ne),
+    "!=": partial(_compare, operator.ne, operator.eq),
     "and": lambda *truths: _decided(all(x == 1 for x in truths), any(x == 0 for x in truths)),
     "or": lambda *truths: _decided(any(x == 1 for x in truths), all(x == 0 for x in truths)),
     "not": lambda x: _decided(x == 0, x != 0),

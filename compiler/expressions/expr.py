@@ -9,7 +9,7 @@ from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import lru_cache
 from hashlib import blake2b
-from typing import Any
+from typing import Any, TypeVar
 
 from sojourn.compiler.expressions import arithmetic
 from sojourn.compiler.expressions.arithmetic import Number
@@ -22,6 +22,7 @@ QUANTITIES = KINDS.keys()
 _LEAVES = {"constant": 0, "parameter": PARAMETER, "variable": STATE, "time": TIME}
 _TRUTHS = arithmetic.STEPS - {"floor", "ceil"}
 _KEEP_WHOLE = _TRUTHS | {"+", "*", "neg", "min", "max", "abs", "if"}
+_V = TypeVar("_V")
 
 
 class Expr:
@@ -205,6 +206,16 @@ def walk(
             pending.append((node, True))
             if node.op not in leaves:
                 pending.extend((arg, False) for arg in reversed(node.args))
+
+
+def fold(
+    root: Expr, combine: Callable[[Expr, list[_V]], _V], known: dict[Expr, _V] | None = None
+) -> _V:
+    """`combine` gives a node's value from those of its operands. `known` keeps all the values."""
+    known = {} if known is None else known
+    for node in walk([root], known):
+        known[node] = combine(node, [known[arg] for arg in node.args])
+    return known[root]
 
 
 def transform(

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 
-from sojourn.compiler.expressions.expr import Expr, walk
+from sojourn.compiler.expressions.expr import Expr, fold
 
 BREAK = "\0"
 """Marks the places where a line may end."""
@@ -21,10 +21,7 @@ class Writer:
 
     def __call__(self, root: Expr, level: int = SUM) -> str:
         """With `BREAK` marks, and in brackets if it binds less tightly than `level`."""
-        pieces: dict[Expr, Piece] = {}
-        for node in walk([root]):
-            pieces[node] = self.piece(node, [pieces[arg] for arg in node.args])
-        return self.bound(pieces[root], level)
+        return self.bound(fold(root, self.piece), level)
 
     def piece(self, node: Expr, args: Sequence[Piece]) -> Piece:
         match node.op:

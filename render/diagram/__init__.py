@@ -8,8 +8,6 @@ import numpy as np
 from sojourn.compiler.export.labels import Labels, activity_names
 from sojourn.compiler.export.state_graph import TooLargeToShow, state_graph
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.numerics.arrays import Integers
-from sojourn.compiler.statespace.chain import Chain
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.render.diagram.arrangement import Arrangement, arrangements, clutter, more_like
 from sojourn.render.diagram.digraph import Diagram
@@ -20,11 +18,10 @@ __all__ = ["Look", "model_diagram"]
 
 MOST_STATES, MOST_EDGES = 150, 500
 """No reader could follow more, and Graphviz would take long."""
-DIRECTIONS = ("auto", "right", "down")
 
 
 def model_diagram(model: CompiledModel, look: Look, nearest: int | None = None) -> Diagram:
-    if look.direction not in DIRECTIONS:
+    if look.direction not in ("auto", "right", "down"):
         raise SojournError(f"unknown direction {look.direction!r}", "choose auto, right or down")
     if nearest is not None and not (isinstance(nearest, int) and 1 <= nearest <= MOST_STATES):
         raise SojournError(f"nearest must be a whole number of states from 1 to {MOST_STATES}")
@@ -33,7 +30,10 @@ def model_diagram(model: CompiledModel, look: Look, nearest: int | None = None) 
         raise _too_large(f"more than {MOST_STATES} states")
     states = None
     if nearest and nearest < chain.size:
-        states = _nearest(chain, nearest)
+        from scipy.sparse.csgraph import breadth_first_order
+
+        order = breadth_first_order(chain.matrix(), chain.initial, return_predecessors=False)
+        states = np.sort(order[:nearest])
         caption = f"only the {len(states)} of {chain.size:,} states nearest the start are drawn"
         look = replace(look, caption=caption)
     graph = state_graph(model, chain, states)
@@ -59,13 +59,6 @@ def model_diagram(model: CompiledModel, look: Look, nearest: int | None = None) 
             if len(graph) > 3:
                 chosen = best([chosen, *more_like(graph, chosen)])
     return diagram_of(graph, laws, look, chosen)
-
-
-def _nearest(chain: Chain, count: int) -> Integers:
-    from scipy.sparse.csgraph import breadth_first_order
-
-    order = breadth_first_order(chain.matrix(), chain.initial, return_predecessors=False)
-    return np.asarray(np.sort(order[:count]))
 
 
 def _too_large(size: str) -> TooLargeToShow:

@@ -4,8 +4,6 @@ Graphviz lets lines run through labels, and its result hangs on the order of the
 diagram is laid out in many orders, and each outcome is scored.
 """
 
-from __future__ import annotations
-
 import random
 from dataclasses import dataclass
 from itertools import product
@@ -53,9 +51,8 @@ def more_like(graph: Any, best: Arrangement) -> list[Arrangement]:
 
 
 def _tries(graph: Any) -> int:
-    return int(
-        min(_EDGES_TO_TRY // (graph.number_of_edges() + 1), _MOST_TRIES, len(graph) ** 2 // 2)
-    )
+    edges: int = graph.number_of_edges()
+    return min(_EDGES_TO_TRY // (edges + 1), _MOST_TRIES, len(graph) ** 2 // 2)
 
 
 def _shuffled(graph: Any, seed: int, ranked: bool, across: bool) -> Arrangement:

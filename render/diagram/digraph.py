@@ -10,8 +10,6 @@ from sojourn.dsl.diagnostics import SojournError
 from sojourn.render.diagram.graphviz_process import run_graphviz
 from sojourn.render.files import PathName, write_file
 
-FORMATS = ("svg", "png", "pdf", "dot")
-
 
 class Diagram(graphviz.Digraph):  # type: ignore[misc]
     """`view` and the display in Jupyter go through `render` and `pipe`."""
@@ -59,6 +57,6 @@ class Diagram(graphviz.Digraph):  # type: ignore[misc]
 
 def drawing_format(path: PathName) -> str:
     form = Path(path).suffix[1:].lower().replace("gv", "dot")
-    if form not in FORMATS:
+    if form not in ("svg", "png", "pdf", "dot"):
         raise SojournError(f"cannot draw to {path}: end the name in .svg, .png, .pdf or .dot")
     return form

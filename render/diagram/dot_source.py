@@ -4,8 +4,6 @@ Up states are round and down states square, and a dot marks a regeneration point
 says, shape or line says too, so that the diagram survives printing in grey.
 """
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -63,12 +61,9 @@ def diagram_of(
     for name in arrangement.order:
         state = graph.nodes[name]
         style = {} if state["reachable"] else {"style": "filled,dotted", "fontcolor": "#666666"}
-        if (edges := graph.degree(name)) > 6:
+        if (edges := min(graph.degree(name), 16)) > 6:
             # Room on the outline keeps the arrowheads apart.
-            style |= {
-                "width": f"{min(edges, 16) * 0.11:.2f}",
-                "height": f"{min(edges, 16) * 0.07:.2f}",
-            }
+            style |= {"width": f"{edges * 0.11:.2f}", "height": f"{edges * 0.07:.2f}"}
         shape = _UP if state["up"] else _DOWN
         diagram.node(ids[name], _state(name, state, look), tooltip=_tooltip(name), **shape, **style)
     for rank in arrangement.ranks:
@@ -78,10 +73,7 @@ def diagram_of(
                 level.node(ids[name])
     diagram.edge("the start", ids[graph.graph["initial"]], penwidth="2", weight="4")
     for source, target, edge in graph.edges(data=True):
-        style = {
-            **(_ACTIVITY if edge["activity"] else _RATE),
-            **(_CARRYING if edge["carries"] else {}),
-        }
+        style = (_ACTIVITY if edge["activity"] else _RATE) | (_CARRYING if edge["carries"] else {})
         diagram.edge(ids[source], ids[target], _edge_label(edge, look.values), **style)
     if look.legend:
         diagram.attr(label=_legend(graph, laws, look), labelloc="b")

@@ -6,8 +6,6 @@ from importlib.resources import files
 from sojourn.render.formats import blocks
 from sojourn.render.formats.mathml import lines
 from sojourn.render.formats.plain import html_text
-from sojourn.render.plots.curve_plot import curve_plot
-from sojourn.render.plots.figures import figure_bytes
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 _NAME = re.compile(r'( id="|href="#|(?:clip-path|fill|stroke)="url\(#)([^")]+)')
@@ -57,6 +55,9 @@ def _block(block: blocks.Block) -> str:
         case blocks.Picture(diagram):
             return _figure(diagram.pipe("svg"), "state diagram")
         case blocks.Plot(curve):
+            from sojourn.render.plots.curve_plot import curve_plot
+            from sojourn.render.plots.figures import figure_bytes
+
             figure = curve_plot(curve)
             figure.axes[0].set_title("")
             figure.set_size_inches(6.4, 3.2)

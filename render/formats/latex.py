@@ -81,15 +81,10 @@ def _block(block: blocks.Block) -> str:
         case blocks.Plot(curve):
             return f"\\nopagebreak{{\\centering\n{curve_picture(curve)}\\par}}"
         case blocks.Listing(lines):
-            wrapped = (
-                part
-                for line in lines
-                for part in textwrap.wrap(printable(line), _LINE + 8, drop_whitespace=False) or [""]
-            )
-            rows_of_text = (
-                latex_text.text(line, breaking=False).replace(" ", "\\ ") for line in wrapped
-            )
-            body = "\n".join(f"\\mbox{{}}{row}\\par" for row in rows_of_text)
+            wrap = textwrap.TextWrapper(_LINE + 8, drop_whitespace=False).wrap
+            parts = (part for line in lines for part in wrap(printable(line)) or [""])
+            spaced = (latex_text.text(part, breaking=False).replace(" ", "\\ ") for part in parts)
+            body = "\n".join(f"\\mbox{{}}{row}\\par" for row in spaced)
             return f"{{\\ttfamily\\footnotesize\\raggedright\\parskip=0pt\n{body}\n}}"
 
 
@@ -101,20 +96,13 @@ def _table(table: blocks.Table) -> str:
     room = _LINE - 3 * len(sizes)
     # The widest columns share what the others leave.
     most = next(m for m in range(room, 0, -1) if sum(min(size, m) for size in sizes) <= room)
-    columns = "".join(
-        "l"
-        if size <= most
-        else f">{{\\raggedright\\arraybackslash}}p{{{most / _LINE:.3f}\\linewidth}}"
-        for size in sizes
-    )
-    # No page ends among the first or the last few rows.
-    body = "".join(
-        " & ".join(map(latex_text.text, row))
-        + " \\\\"
-        + "*" * (not 4 < index < len(rows) - 5)
-        + "\n"
-        for index, row in enumerate(rows, 1)
-    )
+    wrapping = f">{{\\raggedright\\arraybackslash}}p{{{most / _LINE:.3f}\\linewidth}}"
+    columns = "".join("l" if size <= most else wrapping for size in sizes)
+    body = ""
+    for index, row in enumerate(rows, 1):
+        # No page ends among the first or the last few rows.
+        end = "\\\\" if 4 < index < len(rows) - 5 else "\\\\*"
+        body += f"{' & '.join(map(latex_text.text, row))} {end}\n"
     return (
         f"{{\\small\\begin{{longtable}}[l]{{{columns}}}\n\\toprule\n{' & '.join(header)} \\\\\n"
         f"\\midrule\n\\endhead\n\\bottomrule\n\\endfoot\n{body}\\end{{longtable}}}}"

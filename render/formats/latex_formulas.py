@@ -16,7 +16,7 @@ from sojourn.compiler.expressions.printing import (
     subscripted,
     unbroken,
 )
-from sojourn.render.formats.latex_text import greek, stand_ins, text_in_math
+from sojourn.render.formats.latex_text import greek, text_in_math
 from sojourn.runtime.formula.closed_forms import ClosedForms
 from sojourn.runtime.formula.notation import Sign
 
@@ -113,16 +113,3 @@ def aligned_rows(write: LatexWriter, left: str, formula: Expr, mark: str) -> Ite
     yield f"{left} &= {first}"
     for line in later:
         yield f"&\\quad {{}}{line}" if line[0] in "+-" else f"&\\quad {{}}\\times {line}"
-
-
-def aligned_document(blocks: Sequence[Sequence[str]]) -> str:
-    displays = "".join(
-        "\\begin{align*}\n" + " \\\\\n".join(rows[start : start + 200]) + "\n\\end{align*}\n"
-        for rows in blocks
-        # TeX holds a whole display in its memory.
-        for start in range(0, len(rows), 200)
-    )
-    return (
-        "\\documentclass{article}\n\\usepackage{amsmath}\n\\usepackage[margin=2cm]{geometry}\n"
-        f"\\allowdisplaybreaks\n\\begin{{document}}\n{stand_ins(displays)}{displays}\\end{{document}}\n"
-    )

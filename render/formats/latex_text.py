@@ -33,12 +33,9 @@ _TEXT = {
         ¡\textexclamdown{} «\guillemotleft{} »\guillemotright{} '\textquotesingle{}
     """),
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0328",
-        "`'^~=u.\"rHvck",
-        strict=True,
-    )
+_ACCENTS = _table(
+    "\u0300` \u0301' \u0302^ \u0303~ \u0304= \u0306u \u0307. \u0308\" \u030ar \u030bH \u030cv"
+    " \u0327c \u0328k"
 )
 _ONLY_IN_T1 = '"đĐðÐþÞŋŊ«»‹›„‚˛\u0328'
 """LaTeX knows these, but its default fonts lack them."""

@@ -1,5 +1,8 @@
 """Rows as aligned text, CSV or HTML, and data as strict JSON. A user's text stays text."""
 
+import csv
+import io
+import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -10,8 +13,9 @@ from sojourn.dsl.wording import printable, width
 from sojourn.render.formats.blocks import Table
 
 
-def text_page(title: str, subtitle: str, *parts: str) -> str:
-    return "\n".join([f"{printable(title)}\n{printable(subtitle)}\n", *parts])
+def text_page(title: str, subtitle: str, *parts: Table | str) -> str:
+    texts = (text_table(part) if isinstance(part, Table) else part for part in parts)
+    return "\n".join([f"{printable(title)}\n{printable(subtitle)}\n", *texts])
 
 
 def text_table(table: Table) -> str:
@@ -34,9 +38,6 @@ def csv_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
     A heading that comes again is numbered, since a reader by name would drop one of the columns.
     """
-    import csv
-    import io
-
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     earlier = [(name, header[:i].count(name)) for i, name in enumerate(header)]
@@ -69,6 +70,10 @@ def html_table(table: Table) -> str:
     return f"<table>{caption}{head}<tbody>{body}</tbody></table>"
 
 
+def html_page(title: str, subtitle: str, table: Table, notes: Iterable[str]) -> str:
+    return html_table(table._replace(caption=f"{title} ({subtitle})")) + html_notes(notes)
+
+
 def html_notes(notes: Iterable[str]) -> str:
     return html_each("p", (f"Note: {note}" for note in notes))
 
@@ -82,8 +87,6 @@ def html_messages(messages: Iterable[object]) -> str:
 
 def json_text(data: Any) -> str:
     """Infinity is the text "inf", and an undefined value is null."""
-    import json
-
     text = json.dumps(_strict(data), indent=2, ensure_ascii=False, allow_nan=False)
     if not text.replace("\n", "").isprintable():
         text = "".join(c if c.isprintable() or c == "\n" else json.dumps(c)[1:-1] for c in text)

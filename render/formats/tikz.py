@@ -84,9 +84,8 @@ def curve_picture(curve: Curve) -> str:
     decades = times[0] > 0 and np.median(times) < 0.05 * times[-1]
 
     def plot(style: str, x: Any, y: Any) -> str:
-        points = "\n".join(
-            f"({a:.9g},{b:.9g})" for a, b in zip(x, y, strict=True) if np.isfinite(b)
-        )
+        pairs = zip(x, y, strict=True)
+        points = "\n".join(f"({a:.9g},{b:.9g})" for a, b in pairs if np.isfinite(b))
         return f"\\addplot[{style}] coordinates {{\n{points}\n}};"
 
     plots = [plot("black, thick" + ", mark=*" * (len(times) < 12), times, values)]
@@ -101,10 +100,5 @@ def curve_picture(curve: Curve) -> str:
         " grid=major, grid style={black!12}, enlarge x limits=false, scaled y ticks=false,"
         " yticklabel style={/pgf/number format/precision=5}" + flat + ", xmode=log" * bool(decades)
     )
-    return "\n".join(
-        [
-            f"\\begin{{tikzpicture}}\\begin{{axis}}[{options}]",
-            *plots,
-            "\\end{axis}\\end{tikzpicture}",
-        ]
-    )
+    opening = f"\\begin{{tikzpicture}}\\begin{{axis}}[{options}]"
+    return "\n".join([opening, *plots, "\\end{axis}\\end{tikzpicture}"])

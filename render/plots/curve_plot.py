@@ -1,14 +1,11 @@
 """Measures against time, as a plot."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.figure import Figure
 
 from sojourn.render.files import PathName
 from sojourn.render.plots.figures import (
-    finish_figure,
+    finished,
     finite,
     label,
     line_style,
@@ -17,9 +14,6 @@ from sojourn.render.plots.figures import (
 )
 from sojourn.runtime.results.columns import measure_headings
 from sojourn.runtime.results.curve import Curve
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _PROBABILITIES = {"reliability", "unreliability", "availability", "unavailability"}
 
@@ -45,16 +39,14 @@ def curve_plot(curve: Curve, path: PathName | None = None) -> Figure:
             if shown.min() > 0 and np.median(shown) < 1e-2 * shown.max():
                 axes.set_yscale("log")
         plain = "probability" if set(names) <= _PROBABILITIES and not curve.total else "value"
-        axes.set_ylabel(
-            (label(headings[names[0]]) if len(names) == 1 else plain)
-            + ", total up to t" * curve.total
-        )
+        heading = label(headings[names[0]]) if len(names) == 1 else plain
+        axes.set_ylabel(heading + ", total up to t" * curve.total)
         axes.grid(alpha=0.3)
         simulated = any(curve.methods[name] == "simulation" for name in names)
         axes.legend(title="with 95% intervals" if simulated else None)
     all_axes[0].set_title(label(curve.model), fontsize=10, wrap=True)
     all_axes[-1].set_xlabel("time t")
-    return finish_figure(figure, path)
+    return finished(figure, path)
 
 
 def _panels(curve: Curve) -> list[list[str]]:

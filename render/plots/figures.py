@@ -1,26 +1,23 @@
 """What all plots share: a look that reads in grey scale, and the way to a file."""
 
-from __future__ import annotations
-
 import io
+import math
 import re
 import warnings
 from contextlib import suppress
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib import rcParams
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from sojourn.compiler.host import isolated
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import printable
 from sojourn.render.files import PathName, write_file
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-FORMATS = ("svg", "png", "pdf")
 
 _COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#8e44ad", "#7f7f7f", "#b8860b")
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
@@ -31,11 +28,24 @@ _OUR_WARNINGS = ("ignore", None, UserWarning, re.compile(re.escape(__name__) + "
 """A filter for what matplotlib says of our drawing, such as that a font lacks a letter."""
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it even before pyplot has been set up."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self, "png")
+
+
 def new_figure(width: float = 6.4, height: float = 4.2) -> Figure:
     """A figure that needs no display, and that pyplot does not keep."""
-    from sojourn.render.plots.shown_figure import ShownFigure
+    return _ShownFigure(figsize=(width, height), layout="constrained")
 
-    return ShownFigure(figsize=(width, height), layout="constrained")
+
+def panel_grid(count: int, width: float, height: float, margin: float) -> tuple[Figure, Any]:
+    """Nearly a square of panels of this size, with a `margin` beside it. Each is made in turn."""
+    columns = min(math.ceil(math.sqrt(count)), 3)
+    rows = math.ceil(count / columns)
+    figure = new_figure(margin + width * columns, 1.2 + height * rows)
+    return figure, (figure.add_subplot(rows, columns, i + 1) for i in range(count))
 
 
 def line_style(index: int, points: int) -> dict[str, Any]:
@@ -60,17 +70,11 @@ def finite(values: Floats) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def spans_decades(values: Floats) -> bool:
-    """Whether most of them would be squeezed against zero on an even scale."""
+def spans_decades(values: Floats, ratio: float = 1) -> bool:
+    """Whether most would be squeezed against zero on an even scale, and the ends exceed `ratio`."""
     values = values[np.isfinite(values)]
-    return bool(len(values) > 2 and values.min() > 0 and np.median(values) < values.max() / 8)
-
-
-def plot_format(path: PathName) -> str:
-    form = PurePath(path).suffix[1:].lower()
-    if form not in FORMATS:
-        raise SojournError(f"cannot plot to {path}: end the name in .svg, .png or .pdf")
-    return form
+    squeezed = len(values) > 2 and values.min() > 0 and np.median(values) < values.max() / 8
+    return bool(squeezed and values.max() > ratio * values.min())
 
 
 @isolated
@@ -93,14 +97,13 @@ def figure_bytes(figure: Figure, form: str) -> bytes:
     return buffer.getvalue()
 
 
-def finish_figure(figure: Figure, path: PathName | None) -> Figure:
+def finished(figure: Figure, path: PathName | None, title: str | None = None) -> Figure:
     """Every plot ends here. It keeps the user's style, but its texts are not written for TeX.
 
     They are set one by one, because `rc_context` would change the plots of other threads too.
     """
-    from matplotlib import rcParams
-    from matplotlib.text import Text
-
+    if title is not None:
+        figure.suptitle(label(title), fontsize=10, wrap=True)
     if rcParams["text.usetex"] or not rcParams["text.parse_math"]:
         parts: list[Any] = [figure]
         for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
@@ -109,15 +112,12 @@ def finish_figure(figure: Figure, path: PathName | None) -> Figure:
         for text in (text for part in parts for text in part.findobj(Text)):
             text.set(usetex=False, parse_math=True)
     if path is not None:
-        write_file(path, figure_bytes(figure, plot_format(path)))
+        if (form := PurePath(path).suffix[1:].lower()) not in ("svg", "png", "pdf"):
+            raise SojournError(f"cannot plot to {path}: end the name in .svg, .png or .pdf")
+        write_file(path, figure_bytes(figure, form))
     return figure
 
 
 def axis_label(study: Any, name: str) -> str:
     description = study.descriptions.get(name)
     return label(f"{name} ({description})" if description and len(description) < 50 else name)
-
-
-def finished(figure: Figure, study: Any, path: PathName | None) -> Figure:
-    figure.suptitle(label(study.model), fontsize=10, wrap=True)
-    return finish_figure(figure, path)

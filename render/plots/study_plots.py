@@ -1,13 +1,12 @@
 """Plots of comparisons, sensitivities and optima. All of them read in grey scale."""
 
-from __future__ import annotations
-
-import math
 from collections.abc import Iterable
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.render.files import PathName
@@ -18,17 +17,26 @@ from sojourn.render.plots.figures import (
     label,
     line_style,
     new_figure,
+    panel_grid,
     spans_decades,
 )
-from sojourn.render.views.study_parts import UNRESOLVED
+from sojourn.render.views.study_views import UNRESOLVED
 from sojourn.runtime.results.studies import Boundary, Comparison, Optimum, Sensitivity, Stretch
 
 _MOST_BARS = 20
 """They are ranked, so those that are cut off matter least."""
 _FILLS = (("#f4f4f4", "//"), ("#b9cfe0", ".."), ("white", ""))
 _UNRESOLVED: dict[str, Any] = {"fc": "0.92", "ec": "0.7", "hatch": "xx", "linewidth": 0}
+_BELOW: dict[str, Any] = {"loc": "outside lower center", "ncols": 2}
 _MOST_RULES = 12
 """More dotted lines at crossings than this would hide the curves."""
+
+
+def study_plot(study: Any, path: PathName | None = None) -> Figure:
+    """Of any study but a sweep."""
+    plots: dict[type, Any]
+    plots = {Comparison: _comparison, Boundary: _boundary, Sensitivity: _tornado, Optimum: _optimum}
+    return finished(plots[type(study)](study), path, study.model)
 
 
 def _rivals(comparison: Comparison) -> list[str]:
@@ -37,19 +45,13 @@ def _rivals(comparison: Comparison) -> list[str]:
     return [label(comparison.measure), f"{comparison.level:.15g}"]
 
 
-def _view(low: float, high: float, crossings: list[float]) -> tuple[float, bool]:
-    """Where an axis starts, and whether it is logarithmic: crossings must not crowd at 0."""
-    inner = [x for x in crossings if x > 0]
-    if low > 0:
-        return low, high >= 50 * low
-    if low == 0 and inner and float(np.median(inner)) < high / 50:
-        return min(inner) / 10, True
-    return low, False
-
-
-def _ends(comparison: Comparison) -> tuple[float, float]:
+def _view(comparison: Comparison, crossings: list[float]) -> tuple[float, float, bool]:
+    """The ends of an axis, and whether it is logarithmic: crossings must not crowd at 0."""
     low, high = comparison._samples[0, [0, -1]].tolist()
-    return low, high
+    inner = [x for x in crossings if x > 0]
+    if low == 0 and inner and float(np.median(inner)) < high / 50:
+        return min(inner) / 10, high, True
+    return low, high, low > 0 and high >= 50 * low
 
 
 def _shown(comparison: Comparison, start: float, log: bool) -> Floats:
@@ -71,29 +73,20 @@ def _shade_unresolved(axes: Any, stretches: Iterable[tuple[float, float]]) -> No
         axes.axvspan(low, high, zorder=0, label=None if index else UNRESOLVED, **_UNRESOLVED)
 
 
-@singledispatch
-def study_plot(study: object, path: PathName | None = None) -> Any:
-    """Of any study but a sweep."""
-    raise TypeError(type(study))
-
-
-@study_plot.register(Comparison)
-def _comparison_plot(comparison: Comparison, path: PathName | None = None) -> Any:
+def _comparison(comparison: Comparison) -> Figure:
     """The two curves, and below them their difference, which shows where close ones cross."""
     figure = new_figure(height=5.6)
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    start, log = _view(*_ends(comparison), comparison.crossings)
+    start, _, log = _view(comparison, comparison.crossings)
     x, first, second, error, gap = _shown(comparison, start, log)
     names, every = _rivals(comparison), 0.1 if len(x) > 40 else 1
+    crossings = comparison.crossings
+    is_crowded = len(crossings) > _MOST_RULES
     for index, values in enumerate((first, second)):
-        style = line_style(index, len(x))
-        is_bare = len(comparison.crossings) > _MOST_RULES or (
-            index and comparison.level is not None
-        )
-        style["markevery"] = [] if is_bare else every
+        is_bare = is_crowded or (index and comparison.level is not None)
+        style = {**line_style(index, len(x)), "markevery": [] if is_bare else every}
         top.plot(x, values, label=names[index], **style)
-    both = np.concatenate([first, second])
-    if spans_decades(both) and np.nanmax(both) > 30 * np.nanmin(both):
+    if spans_decades(np.concatenate([first, second]), 30):
         top.set_yscale("log")
     else:
         top.ticklabel_format(axis="y", useOffset=False)
@@ -101,21 +94,20 @@ def _comparison_plot(comparison: Comparison, path: PathName | None = None) -> An
     bottom.plot(x, gap, color="black", linewidth=1.4, label=" − ".join(names))
     if comparison.seed is not None:
         bottom.fill_between(x, gap - error, gap + error, color="0.8", label="95% interval")
-    if crossings := comparison.crossings:
-        listed = ", ".join(
-            f"{crossing:.{6 if comparison.seed is None else 3}g}" for crossing in crossings[:4]
-        )
+    if crossings:
+        digits = 6 if comparison.seed is None else 3
+        listed = ", ".join(f"{crossing:.{digits}g}" for crossing in crossings[:4])
         text = f"equal at {listed}" + ", ..." * (len(crossings) > 4)
         bottom.plot(crossings, [0] * len(crossings), "o", color="black", mfc="white", label=text)
     top.set(xscale="log" if log else "linear", ylabel=label(comparison.measure))
     bottom.set(xlabel=axis_label(comparison, comparison.parameter), ylabel="difference")
     for axes in (top, bottom):
         _shade_unresolved(axes, ((max(a, start), b) for a, b in comparison.unresolved if b > start))
-        for crossing in crossings if len(crossings) <= _MOST_RULES else ():
+        for crossing in () if is_crowded else crossings:
             axes.axvline(crossing, color="0.3", linewidth=0.8, linestyle=":")
         axes.grid(alpha=0.3)
         axes.legend(fontsize=9)
-    return finished(figure, comparison, path)
+    return figure
 
 
 def _distance(comparison: Comparison, y: Floats, warp: Any) -> Floats:
@@ -132,17 +124,12 @@ def _distance(comparison: Comparison, y: Floats, warp: Any) -> Floats:
     return np.asarray(sign * gaps.min(axis=1, initial=np.ptp(warp(y))))
 
 
-@study_plot.register(Boundary)
-def _boundary_plot(boundary: Boundary, path: PathName | None = None) -> Any:
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import Patch
-
+def _boundary(boundary: Boundary) -> Figure:
     figure = new_figure(height=5)
     axes, first = figure.add_subplot(), boundary.comparisons[0]
     pairs = zip(boundary.values, boundary.comparisons, strict=True)
     points = [(x, y) for x, comparison in pairs for y in comparison.crossings]
-    low, high = _ends(first)
-    start, log = _view(low, high, [y for _, y in points])
+    start, high, log = _view(first, [y for _, y in points])
     y = (np.geomspace if log else np.linspace)(start, high, 400)
     columns = [_distance(c, y, np.log if log else np.asarray) for c in boundary.comparisons]
     x, field = boundary.values, np.ma.masked_invalid(np.array(columns).T)
@@ -157,37 +144,20 @@ def _boundary_plot(boundary: Boundary, path: PathName | None = None) -> Any:
         names = [f"{side} {first.level:.15g}" for side in ("above", "below")]
     is_open = any(comparison.unresolved for comparison in boundary.comparisons)
     names += [f"{UNRESOLVED} or " * is_open + "too close to tell"] * bool(np.ma.is_masked(field))
-    keys: list[Any] = [
-        Patch(fc=fill, hatch=hatch, ec="0.45") for fill, hatch in _FILLS[: len(names)]
-    ]
-    keys.append(Line2D([], [], color="black", marker="o", markersize=3))
-    figure.legend(
-        keys,
-        [*names, "equal"],
-        loc="outside lower center",
-        ncols=2,
-        title=label(first.measure),
-        fontsize=9,
-    )
+    fills = [Patch(fc=fill, hatch=hatch, ec="0.45") for fill, hatch in _FILLS[: len(names)]]
+    keys = [*fills, Line2D([], [], color="black", marker="o", markersize=3)]
+    figure.legend(keys, [*names, "equal"], title=label(first.measure), fontsize=9, **_BELOW)
     axes.set(xlabel=axis_label(boundary, boundary.parameter), yscale="log" if log else "linear")
     axes.set(ylabel=axis_label(boundary, first.parameter), ylim=(start, high))
     if spans_decades(np.array(x)):
         axes.set_xscale("log")
-    return finished(figure, boundary, path)
+    return figure
 
 
-def _panels(count: int, width: float, height: float) -> tuple[Any, list[Any]]:
-    columns = min(math.ceil(math.sqrt(count)), 3)
-    rows = math.ceil(count / columns)
-    figure = new_figure(2 + width * columns, 1.2 + height * rows)
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
-
-
-@study_plot.register(Sensitivity)
-def _sensitivity_plot(sensitivity: Sensitivity, path: PathName | None = None) -> Any:
-    """A tornado: what 1% more and 1% less of each parameter does, to first order."""
+def _tornado(sensitivity: Sensitivity) -> Figure:
+    """What 1% more and 1% less of each parameter does, to first order."""
     bars = min(len(sensitivity.parameters), _MOST_BARS)
-    figure, panels = _panels(len(sensitivity), 4.2, 0.9 + 0.27 * bars)
+    figure, panels = panel_grid(len(sensitivity), 4.2, 0.9 + 0.27 * bars, margin=2)
     for axes, (measure, ranking) in zip(panels, sensitivity.items(), strict=True):
         names = list(ranking)[:bars]
         sizes = np.nan_to_num([ranking[name].elasticity for name in names])
@@ -200,21 +170,18 @@ def _sensitivity_plot(sensitivity: Sensitivity, path: PathName | None = None) ->
         )
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_yticks(range(bars), map(label, names))
-        axes.set(
-            xlabel=label(f"change of {measure} (%)"), ylabel="parameter", ylim=(bars - 0.4, -0.6)
-        )
+        axes.set_xlabel(label(f"change of {measure} (%)"))
+        axes.set(ylabel="parameter", ylim=(bars - 0.4, -0.6))
         axes.ticklabel_format(axis="x", scilimits=(-4, 4))
         axes.locator_params(axis="x", nbins=5)
         axes.grid(axis="x", alpha=0.3)
-    keys = panels[0].get_legend_handles_labels()
-    figure.legend(*keys, loc="outside lower center", ncols=2)
-    return finished(figure, sensitivity, path)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), **_BELOW)
+    return figure
 
 
-@study_plot.register(Optimum)
-def _optimum_plot(optimum: Optimum, path: PathName | None = None) -> Any:
+def _optimum(optimum: Optimum) -> Figure:
     """The measure along each parameter, with the others at their best values."""
-    figure, panels = _panels(len(optimum.parameters), 4.2, 3)
+    figure, panels = panel_grid(len(optimum.parameters), 4.2, 3, margin=2)
     for axes, (name, best) in zip(panels, optimum.parameters.items(), strict=True):
         x, values, feasible = optimum._profiles[name]
         values = finite(values)
@@ -233,4 +200,4 @@ def _optimum_plot(optimum: Optimum, path: PathName | None = None) -> Any:
             axes.xaxis.get_major_locator().set_params(integer=True)
         axes.grid(alpha=0.3)
         axes.legend()
-    return finished(figure, optimum, path)
+    return figure

@@ -1,12 +1,12 @@
 """A sweep as a family of curves or as a heat map, with a panel for each measure."""
 
-from __future__ import annotations
-
 import math
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.diagnostics import SojournError
@@ -17,15 +17,12 @@ from sojourn.render.plots.figures import (
     finite,
     label,
     line_style,
-    new_figure,
+    panel_grid,
     spans_decades,
 )
 from sojourn.runtime.results.columns import measure_headings
 from sojourn.runtime.results.studies import Sweep
 from sojourn.runtime.studies.factors import spoken_value
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_CURVES = 12
 """A reader can hardly tell more apart."""
@@ -52,11 +49,9 @@ def plot_kind(counts: list[int], kind: str) -> str:
 
 def sweep_plot(sweep: Sweep, path: PathName | None = None, kind: str = "auto") -> Figure:
     kind = plot_kind([len(values) for values in sweep.over.values()], kind)
-    columns = min(math.ceil(math.sqrt(len(sweep))), 3)
-    rows = math.ceil(len(sweep) / columns)
-    figure = new_figure(2.6 + 4 * columns, 1.2 + 3 * rows)
-    for index, (name, heading) in enumerate(measure_headings(sweep, sweep.over).items(), 1):
-        axes = figure.add_subplot(rows, columns, index)
+    figure, panels = panel_grid(len(sweep), 4, 3, margin=2.6)
+    headings = measure_headings(sweep, sweep.over)
+    for axes, (name, heading) in zip(panels, headings.items(), strict=True):
         (_curves if kind == "curves" else _heat_map)(axes, sweep, name, heading)
     if kind == "curves":
         lines, names = figure.axes[0].get_legend_handles_labels()
@@ -66,7 +61,7 @@ def sweep_plot(sweep: Sweep, path: PathName | None = None, kind: str = "auto") -
         else:
             for axes in figure.axes:
                 axes.legend(title=title)
-    return finished(figure, sweep, path)
+    return finished(figure, path, sweep.model)
 
 
 def _axis(axes: Any, which: str, sweep: Sweep, name: str) -> tuple[Floats, Any]:
@@ -109,7 +104,7 @@ def _curves(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
             axes.errorbar(
                 x, values[index], errors[index], fmt="none", color=style["color"], capsize=2
             )
-    if spans_decades(values) and np.nanmax(values) > 300 * np.nanmin(values):
+    if spans_decades(values, 300):
         axes.set_yscale("log")
     else:
         axes.ticklabel_format(axis="y", useOffset=False)
@@ -126,7 +121,7 @@ def _heat_map(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
     first, second = (name for name, values in sweep.over.items() if len(values) > 1)
     (x, by_x), (y, by_y) = _axis(axes, "x", sweep, first), _axis(axes, "y", sweep, second)
     values = finite(sweep[measure].squeeze()[by_x][:, by_y]).T
-    norm = "log" if spans_decades(values) and np.nanmax(values) > 100 * np.nanmin(values) else None
+    norm = "log" if spans_decades(values, 100) else None
     edges = (_edges(x, axes.get_xscale()), _edges(y, axes.get_yscale()))
     mesh = axes.pcolormesh(*edges, values, cmap="viridis", norm=norm, rasterized=values.size > 400)
     bar = axes.figure.colorbar(mesh, ax=axes, label=label(heading))
@@ -134,8 +129,6 @@ def _heat_map(axes: Any, sweep: Sweep, measure: str, heading: str) -> None:
         bar.formatter.set_useOffset(False)
     known = values[~np.isnan(values)]
     if min(values.shape) > 4 and len(known) and np.ptp(known) > 1e-9 * np.abs(known).max():
-        from matplotlib.patheffects import withStroke
-
         halo = [withStroke(linewidth=2, foreground="white")]
         lines = axes.contour(x, y, values, _levels(known), colors="black", linewidths=0.6)
         lines.set(path_effects=halo)

@@ -28,12 +28,10 @@ _SECTIONS = {
 
 
 def report_format(path: PathName) -> str:
-    form = (
-        _FORMATS.get(PurePath(path).suffix.lower()) if isinstance(path, str | os.PathLike) else None
-    )
-    if form is None:
+    suffix = PurePath(path).suffix.lower() if isinstance(path, str | os.PathLike) else ""
+    if suffix not in _FORMATS:
         raise SojournError(f"cannot write a report to {path}: end the name in .html or .tex")
-    return form
+    return _FORMATS[suffix]
 
 
 def report_text(analysis: Analysis, form: str, version: str) -> tuple[str, tuple[str, ...]]:

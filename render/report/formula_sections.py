@@ -1,8 +1,6 @@
 """The formulas of a report."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.expressions.printing import fraction_parts
@@ -64,9 +62,8 @@ class _Setter:
         for side, (part, text) in enumerate(zip(parts, texts, strict=True)):
             if part not in self._named and width(text) > ROOM / 2:
                 self._counts[side] += 1
-                self._named[part] = symbol(
-                    self._letters[side], str(self._counts[side]), marks=self._marks
-                )
+                letter, count = self._letters[side], str(self._counts[side])
+                self._named[part] = symbol(letter, count, marks=self._marks)
                 later.append((Math(self._named[part]), Math(text)))
         top, bottom = (self._named.get(part, text) for part, text in zip(parts, texts, strict=True))
         return [(Math(left), Math(fraction(top, bottom))), *later]
@@ -78,17 +75,15 @@ def letters(analysis: Analysis) -> tuple[str, str, str]:
     return notation.letter("p", "P"), notation.letter("q", "Q"), notation.letter("μ", "ψ", "χ")
 
 
-def definitions(
-    forms: ClosedForms | Missing, wanted: Callable[[str], bool] = lambda _: True
-) -> Iterator[Block]:
-    """Those whose letter is wanted."""
+def definitions(forms: ClosedForms | Missing, only: set[str] | None = None) -> Iterator[Block]:
+    """All, or `only` those with these letters."""
     if isinstance(forms, Missing):
         return
     write = MathWriter(forms)
     rows = [
         (Math(write.name(name)), Math(write(formula)))
         for name, formula in forms._definitions.items()
-        if wanted(forms._signs[name].letter)
+        if only is None or forms._signs[name].letter in only
     ]
     shown = [row for row in rows if width(row[1]) <= _LONGEST]
     if short := [row for row in shown if width(row[1]) <= ROOM / 2]:
@@ -155,7 +150,7 @@ def section(analysis: Analysis) -> Iterator[Block]:
         if isinstance(layered, Missing):
             yield Omission("These formulas are", _plain(layered.reason))
         else:
-            yield from _layered(layered, lefts, (*letters(analysis), "m"))
+            yield from _layered(layered, lefts, {*letters(analysis), "m"})
     yield Subheading("In the parameters")
     if isinstance(explicit, Missing):
         yield Omission("These formulas are", _plain(explicit.reason))
@@ -166,11 +161,9 @@ def section(analysis: Analysis) -> Iterator[Block]:
     yield from notes(note for note in dict.fromkeys(said) if as_note(note).kind != "omitted")
 
 
-def _layered(
-    forms: ClosedForms, lefts: Mapping[str, str], shown: Container[str]
-) -> Iterator[Block]:
+def _layered(forms: ClosedForms, lefts: Mapping[str, str], shown: set[str]) -> Iterator[Block]:
     yield from _measures(forms, _Setter(forms, "ND"), lefts)
-    if remaining := list(definitions(forms, lambda letter: letter not in shown)):
+    if remaining := list(definitions(forms, {s.letter for s in forms._signs.values()} - shown)):
         yield Paragraph(
             "The remaining symbols are the mean time or count that one period from a state adds to"
             " a measure:"

@@ -1,21 +1,19 @@
 """The sections of the regenerative point technique: the kernel and the renewal equations."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 
 from sojourn.compiler.expressions.printing import BREAK
 from sojourn.render.formats.blocks import Block, Equations, Math, Omission, Paragraph, Table, notes
 from sojourn.render.formats.mathml import fraction, math, scripted, symbol, token, word
 from sojourn.render.report import formula_sections
 from sojourn.render.views.kernel_view import mean_times, term_values
-from sojourn.runtime.inspection.kernel_table import Kernel, Term
+from sojourn.runtime.inspection.kernel_table import Kernel
 from sojourn.runtime.report_data import Analysis, Missing
 
 _MOST_TERMS = 150
 """Each is a row of a table, and a term in up to three systems of equations."""
-_OF_T = f"({word('t')})"
 
 
 def _readable(analysis: Analysis) -> Kernel | Missing:
@@ -47,7 +45,7 @@ def probabilities_section(analysis: Analysis) -> Iterator[Block]:
             " a route, and is not counted when the probabilities from a state are summed to 1.",
             " Terms that stop at a failure, before the next regeneration, serve the MTSF.",
         )
-    yield from formula_sections.definitions(analysis.layered, lambda letter: letter == p)
+    yield from formula_sections.definitions(analysis.layered, {p})
     yield from formula_sections.unknown_laws(analysis.layered)
     routes = Counter((term.source, term.target) for term in kernel.terms if term.via)
     if max(routes.values(), default=0) > 1 and not isinstance(analysis.layered, Missing):
@@ -81,9 +79,7 @@ def sojourn_section(analysis: Analysis) -> Iterator[Block]:
         *(math(sojourn, "i"), ", and reaches the next regenerative state after a mean time "),
         *(math("m", "i"), "."),
     )
-    yield from formula_sections.definitions(
-        analysis.layered, lambda letter: letter in (sojourn, "m")
-    )
+    yield from formula_sections.definitions(analysis.layered, {sojourn, "m"})
     rows = [(labels[state], *mean_times(kernel, row)) for row, state in enumerate(kernel.states)]
     yield Table((math("i"), math(sojourn, "i"), math("m", "i")), rows)
 
@@ -95,7 +91,7 @@ def equations_section(analysis: Analysis) -> Iterator[Block]:
     if isinstance(kernel, Missing):
         yield Omission("The renewal equations are", kernel.reason)
         return
-    nodes, system = analysis.graph.nodes, _System(analysis, kernel)
+    nodes, system = analysis.graph.nodes, partial(_system, analysis, kernel)
     p, _, _ = formula_sections.letters(analysis)
     up = {name for name in nodes if nodes[name]["up"]}
     yield Paragraph(
@@ -106,20 +102,20 @@ def equations_section(analysis: Analysis) -> Iterator[Block]:
         yield Paragraph(
             *("Reliability. ", math("Z", "i", of="t"), " is the probability of neither a failure"),
             *(" nor a regeneration up to ", math("t"), ". The MTSF is the integral of "),
-            *(math("R", system.labels[analysis.graph.graph["initial"]], of="t"), "."),
+            *(math("R", analysis.labels[analysis.graph.graph["initial"]], of="t"), "."),
         )
-        yield system.equations("R", "Z", up, within=up)
+        yield system("R", "Z", up, within=up)
     yield Paragraph(
         *("Availability. ", math("U", "i", of="t"), " is the probability of being up at "),
         *(math("t"), " with no regeneration so far."),
     )
-    yield system.equations("A", "U", up)
+    yield system("A", "U", up)
     if "busy" in analysis.model.program.tags:
         yield Paragraph(
             *("Busy period. ", math("W", "i", of="t"), " is the probability of being busy at "),
             *(math("t"), " with no regeneration so far."),
         )
-        yield system.equations("B", "W", {name for name in nodes if "busy" in nodes[name]["tags"]})
+        yield system("B", "W", {name for name in nodes if "busy" in nodes[name]["tags"]})
     yield Paragraph(
         "Every other fraction, average and frequency obeys the same equations with its own first"
         " term. If that term adds up to ",
@@ -134,32 +130,24 @@ def _weighted(letter: str) -> str:
     return scripted(token("mo", "Σ"), word("i")) + symbol("π", "i") + symbol(letter, "i")
 
 
-class _System:
-    def __init__(self, analysis: Analysis, kernel: Kernel) -> None:
-        self.labels = analysis.labels
-        self._density = formula_sections.letters(analysis)[1]
-        self._terms = {
-            state: [term for term in kernel.terms if term.source == state and term.regenerates]
-            for state in kernel.states
-        }
-
-    def equations(
-        self, unknown: str, first: str, counting: set[str], within: set[str] | None = None
-    ) -> Equations:
-        """`counting` are the states that make the first term; routes must stay `within` others."""
-        rows = []
-        for state, terms in self._terms.items():
-            if within is None or state in within:
-                label = self.labels[state]
-                passed = {state, *(other for term in terms for other in term.via)}
-                parts = [symbol(first, label) + _OF_T] if passed & counting else []
-                kept = (t for t in terms if within is None or within >= {t.target, *t.via})
-                parts += [self._convolution(term, unknown) for term in kept]
-                right = f"{BREAK}+".join(parts) or word("0")
-                rows.append((math(unknown, label, of="t"), Math(right)))
-        return Equations(rows)
-
-    def _convolution(self, term: Term, unknown: str) -> str:
-        source, target, *via = (self.labels[s] for s in (term.source, term.target, *term.via))
-        density = symbol(self._density, source, target, via=via)
-        return density + _OF_T + token("mo", "∗") + symbol(unknown, target) + _OF_T
+def _system(
+    analysis: Analysis,
+    kernel: Kernel,
+    unknown: str,
+    first: str,
+    counting: set[str],
+    within: set[str] | None = None,
+) -> Equations:
+    """`counting` are the states that make the first term; routes must stay `within` others."""
+    labels, (_, q, _), rows = analysis.labels, formula_sections.letters(analysis), []
+    for state in (state for state in kernel.states if within is None or state in within):
+        terms = [term for term in kernel.terms if term.source == state and term.regenerates]
+        passed = {state, *(other for term in terms for other in term.via)}
+        parts: list[str] = [math(first, labels[state], of="t")] if passed & counting else []
+        for term in (t for t in terms if within is None or within >= {t.target, *t.via}):
+            source, target, *via = (labels[s] for s in (state, term.target, *term.via))
+            density = math(q, source, target, via=via, of="t")
+            parts.append(density + token("mo", "∗") + math(unknown, target, of="t"))
+        right = f"{BREAK}+".join(parts) or word("0")
+        rows.append((math(unknown, labels[state], of="t"), Math(right)))
+    return Equations(rows)

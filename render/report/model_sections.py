@@ -1,11 +1,8 @@
 """The sections that describe a model: its parameters, states, diagram and text."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
-from sojourn.compiler.export.labels import state_labels
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import counted, listing
 from sojourn.render.diagram import Look, model_diagram
@@ -62,7 +59,7 @@ def states_section(analysis: Analysis) -> Iterator[Block]:
     if isinstance(graph, Missing):
         yield Omission("The table of states is", graph.reason)
         return
-    labels = state_labels(list(graph))
+    labels = analysis.labels
     rows = [
         (
             "" if labels[name] == name else labels[name],
@@ -90,11 +87,8 @@ def _regeneration(state: dict[str, Any]) -> str:
 
 def diagram_section(analysis: Analysis) -> Iterator[Block]:
     check, model = analysis.check, analysis.model
-    if (
-        not check.states
-        or check.states > _MOST_DRAWN
-        or (check.transitions or 0) > _MOST_DRAWN_EDGES
-    ):
+    states, transitions = check.states or 0, check.transitions or 0
+    if not 0 < states <= _MOST_DRAWN or transitions > _MOST_DRAWN_EDGES:
         yield Omission(
             "The diagram is",
             f"a page holds at most {_MOST_DRAWN} states and {_MOST_DRAWN_EDGES} transitions;"
@@ -103,7 +97,7 @@ def diagram_section(analysis: Analysis) -> Iterator[Block]:
         return
     numbers = None if model.program.states else analysis.labels
     # The table of states has the descriptions, and a large diagram prints better without them.
-    look = Look(descriptions=check.states <= 10, numbers=numbers)
+    look = Look(descriptions=states <= 10, numbers=numbers)
     try:
         yield Picture(model_diagram(model, look))
     except SojournError as error:

@@ -1,7 +1,5 @@
 """The sections of numbers: the measures, and their curves."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +8,7 @@ from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.render.formats.blocks import Block, Omission, Paragraph, Plot, Subheading, Table, notes
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.views.result_view import is_mixed, measure_table
+from sojourn.render.views.result_view import is_mixed, measure_table, state_table
 from sojourn.runtime.report_data import Analysis, Missing
 from sojourn.runtime.results.curve import Curve
 from sojourn.runtime.results.result import Result
@@ -60,14 +58,12 @@ def results_section(analysis: Analysis) -> Iterator[Block]:
         yield Omission(f"The value of {name} is", reason)
     if result.method != "simulation" and not isinstance(analysis.graph, Missing):
         try:
-            shares = result.probabilities
+            table = state_table(result)
         except SolveError as error:
             yield Omission("The probabilities of the states are", error.reason)
         else:
             yield Subheading("Long-run probabilities of the states")
-            yield Table(
-                ("state", "probability"), [(s, supported(p, most=9)) for s, p in shares.items()]
-            )
+            yield table
 
 
 def curves_section(analysis: Analysis) -> Iterator[Block]:

@@ -4,14 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from sojourn.dsl.wording import counted, printable
 from sojourn.render.formats.blocks import Table
-from sojourn.render.formats.plain import (
-    html_messages,
-    html_notes,
-    html_table,
-    json_text,
-    text_page,
-    text_table,
-)
+from sojourn.render.formats.plain import html_messages, html_notes, html_table, json_text, text_page
 from sojourn.render.numbers import supported
 from sojourn.runtime.inspection.model_check import ActivityMean, Check
 
@@ -36,7 +29,7 @@ def check_text(check: Check, form: str) -> str:
     facts = list(_facts(check))
     wide = max(len(name) for name, _ in facts)
     lines = "".join(printable(f"{name:{wide}}  {text}") + "\n" for name, text in facts)
-    tables = [text_table(activity_table(check.activities))] if check.activities else []
+    tables = [activity_table(check.activities)] if check.activities else []
     return text_page(check.model, _verdict(check), lines, *tables)
 
 

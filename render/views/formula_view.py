@@ -14,8 +14,8 @@ from sojourn.compiler.expressions.printing import (
 )
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import printable
-from sojourn.render.formats.latex_formulas import LatexWriter, aligned_document, aligned_rows, word
-from sojourn.render.formats.latex_text import text_in_math
+from sojourn.render.formats.latex_formulas import LatexWriter, aligned_rows, word
+from sojourn.render.formats.latex_text import stand_ins, text_in_math
 from sojourn.render.formats.plain import json_text
 from sojourn.render.formats.python_module import module_text
 from sojourn.runtime.formula.closed_forms import ClosedForms
@@ -35,7 +35,16 @@ def formulas_text(forms: ClosedForms, form: str) -> str:
 
 
 def _latex(forms: ClosedForms) -> str:
-    return aligned_document(_latex_blocks(forms))
+    displays = "".join(
+        "\\begin{align*}\n" + " \\\\\n".join(rows[start : start + 200]) + "\n\\end{align*}\n"
+        for rows in _latex_blocks(forms)
+        # TeX holds a whole display in its memory.
+        for start in range(0, len(rows), 200)
+    )
+    return (
+        "\\documentclass{article}\n\\usepackage{amsmath}\n\\usepackage[margin=2cm]{geometry}\n"
+        f"\\allowdisplaybreaks\n\\begin{{document}}\n{stand_ins(displays)}{displays}\\end{{document}}\n"
+    )
 
 
 def formulas_in_notebook(forms: ClosedForms) -> str:

@@ -30,7 +30,7 @@ def kernel_text(kernel: Kernel, form: str) -> str:
     terms = text_table(_term_table(kernel))
     if not all(term.regenerates for term in kernel.terms):
         terms += f"{_FIRST_STEPS}\n"
-    return text_page(kernel.model, _how(kernel), terms, text_table(_time_table(kernel)))
+    return text_page(kernel.model, _how(kernel), terms, _time_table(kernel))
 
 
 def kernel_html(kernel: Kernel) -> str:

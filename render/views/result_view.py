@@ -4,14 +4,7 @@ from typing import Any
 
 from sojourn.dsl.wording import counted
 from sojourn.render.formats.blocks import Table
-from sojourn.render.formats.plain import (
-    csv_table,
-    html_notes,
-    html_table,
-    json_text,
-    text_page,
-    text_table,
-)
+from sojourn.render.formats.plain import csv_table, html_page, json_text, text_page
 from sojourn.render.numbers import error_text, supported
 from sojourn.runtime.results.result import ByMeasure, Result
 
@@ -26,27 +19,28 @@ def result_text(result: Result, form: str, states: bool = False) -> str:
         rows: list[tuple[Any, ...]] = [(name, result[name], result.error(name)) for name in result]
         rows += [(f"P({name})", share, None) for name, share in shares.items()]
         return csv_table(("measure", "value", "error"), rows)
-    text = text_page(result.model, _how(result), text_table(measure_table(result)))
-    if states:
-        most = 3 if result.method == "simulation" else 9
-        shown = [(name, supported(share, most=most)) for name, share in shares.items()]
-        text += "\n" + text_table(Table(("state", "probability"), shown))
-    return text
+    tables = [measure_table(result), *([state_table(result)] if states else [])]
+    return text_page(result.model, how(result, result.states), *tables)
 
 
 def result_html(result: Result) -> str:
-    table = measure_table(result)._replace(caption=f"{result.model} ({_how(result)})")
-    return html_table(table) + html_notes(result.notes)
+    return html_page(result.model, how(result, result.states), measure_table(result), result.notes)
 
 
-def _how(result: Result) -> str:
-    """The method and the size, in a line."""
-    parts = [result.method]
-    if result.states is not None:
-        parts.append(counted(result.states, "state"))
-    if result.seed is not None:
-        parts.append(f"seed {result.seed}")
-    return ", ".join(parts)
+def how(outcome: Any, states: int | None = None) -> str:
+    """The method, the size and the seed, in a line."""
+    size = "" if states is None else f", {counted(states, 'state')}"
+    return f"{outcome.method}{size}" + ("" if outcome.seed is None else f", seed {outcome.seed}")
+
+
+def error_heading(method: str) -> str:
+    return "± (95%)" if method == "simulation" else "error"
+
+
+def state_table(result: Result) -> Table:
+    most = 3 if result.method == "simulation" else 9
+    rows = [(name, supported(share, most=most)) for name, share in result.probabilities.items()]
+    return Table(("state", "probability"), rows)
 
 
 def measure_table(result: Result) -> Table:
@@ -56,8 +50,7 @@ def measure_table(result: Result) -> Table:
         for name in result
     ]
     if not is_mixed(result):
-        error = "± (95%)" if result.method == "simulation" else "error"
-        return Table(("measure", "value", error), rows)
+        return Table(("measure", "value", error_heading(result.method)), rows)
     methods = (m + ", ± (95%)" * (m == "simulation") for m in result.methods.values())
     rows = [(*row, method) for row, method in zip(rows, methods, strict=True)]
     return Table(("measure", "value", "error", "method"), rows)

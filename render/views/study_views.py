@@ -1,17 +1,43 @@
-"""Comparisons, sensitivities and optima, in each format."""
+"""Studies in each format. A sweep has its own view, and shares the frame."""
 
-from functools import singledispatch
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from sojourn.render.formats.blocks import Table
-from sojourn.render.formats.plain import csv_table, json_text
+from sojourn.render.formats.plain import (
+    csv_table,
+    html_notes,
+    html_table,
+    html_text,
+    json_text,
+    text_page,
+)
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.views.study_parts import UNRESOLVED, document, provenance
+from sojourn.render.views.result_view import error_heading, how
 from sojourn.runtime.results.studies import Boundary, Comparison, Optimum, Sensitivity, Stretch
 
+UNRESOLVED = "not resolved"
 
-def _error_heading(study: Any, measure: str = "") -> str:
-    return "± (95%)" if study._method_of(measure) == "simulation" else "error"
+
+def study_text(study: object, form: str) -> str:
+    """Of any study but a sweep."""
+    views: dict[type, Callable[[Any, str], str]]
+    views = {Comparison: _comparison, Boundary: _boundary, Sensitivity: _ranked, Optimum: _optimum}
+    return views[type(study)](study, form)
+
+
+def provenance(study: Any) -> dict[str, Any]:
+    """The keys that the JSON of a study ends with."""
+    seed = {} if study.seed is None else {"seed": study.seed}
+    return {"model": study.model, "method": study.method, "notes": study.notes, **seed}
+
+
+def document(study: Any, tables: Sequence[Table], form: str, notes: Sequence[str] = ()) -> str:
+    """For the terminal, or as `html` for a notebook, where the notes have no other way out."""
+    if form == "html":
+        heading = f"<p><b>{html_text(study.model)}</b> ({html_text(how(study))})</p>"
+        return heading + "".join(map(html_table, tables)) + html_notes([*study.notes, *notes])
+    return text_page(study.model, how(study), *tables)
 
 
 def _side(comparison: Comparison, stretch: Stretch) -> str:
@@ -28,15 +54,15 @@ def _side_heading(comparison: Comparison) -> str:
     return f"{comparison.measure} against {comparison.level:.15g}"
 
 
-def _stretches(comparison: Comparison) -> list[tuple[str, str, str]]:
+def _place(x: float, error: float) -> str:
+    return str(x) if isinstance(x, int) else supported(x, error, 10)
+
+
+def _stretches(comparison: Comparison) -> list[tuple[str, ...]]:
     errors = dict(zip(comparison.crossings, comparison.errors, strict=True))
-
-    def shown(x: float) -> str:
-        return str(x) if isinstance(x, int) else supported(x, errors.get(x, 0), 10)
-
     rows = [(s.low, s.high, _side(comparison, s)) for s in comparison.ranges]
     rows += [(low, high, UNRESOLVED) for low, high in comparison.unresolved]
-    return [(shown(low), shown(high), side) for low, high, side in sorted(rows)]
+    return [(*(_place(x, errors.get(x, 0)) for x in ends), side) for *ends, side in sorted(rows)]
 
 
 def _comparison_data(comparison: Comparison) -> dict[str, Any]:
@@ -56,38 +82,27 @@ def _subject(comparison: Comparison) -> dict[str, Any]:
     return {"measure": comparison.measure, "parameter": comparison.parameter, **rival}
 
 
-@singledispatch
-def study_text(study: object, form: str) -> str:
-    """Of any study but a sweep."""
-    raise TypeError(type(study))
-
-
-@study_text.register(Comparison)
-def _comparison_text(comparison: Comparison, form: str) -> str:
+def _comparison(comparison: Comparison, form: str) -> str:
     pairs = list(zip(comparison.crossings, comparison.errors, strict=True))
     if form == "json":
-        return json_text(
-            _comparison_data(comparison) | _subject(comparison) | provenance(comparison)
-        )
+        data = _comparison_data(comparison) | _subject(comparison)
+        return json_text(data | provenance(comparison))
     if form == "csv" and comparison.level is not None:
         return csv_table((comparison.parameter, "error"), pairs)
     if form == "csv":
         return csv_table(("from", "to", "higher"), comparison.ranges)
     count = f"{len(pairs) or 'no'} crossing{'s' * (len(pairs) > 1)}"
     count += " found; the search is incomplete" * bool(comparison.unresolved)
-    rows = [
-        (str(x) if isinstance(x, int) else supported(x, e, 10), error_text(e)) for x, e in pairs
-    ]
+    rows = [(_place(x, error), error_text(error)) for x, error in pairs]
     header = (f"{comparison.parameter} from", "to", _side_heading(comparison))
     tables = [
-        Table((comparison.parameter, _error_heading(comparison)), rows, count),
+        Table((comparison.parameter, error_heading(comparison.method)), rows, count),
         Table(header, _stretches(comparison)),
     ]
     return document(comparison, tables, form)
 
 
-@study_text.register(Boundary)
-def _boundary_text(boundary: Boundary, form: str) -> str:
+def _boundary(boundary: Boundary, form: str) -> str:
     pairs = list(zip(boundary.values, boundary.comparisons, strict=True))
     first = boundary.comparisons[0]
     if form == "json":
@@ -102,8 +117,7 @@ def _boundary_text(boundary: Boundary, form: str) -> str:
     return document(boundary, [Table(header, lines)], form)
 
 
-@study_text.register(Sensitivity)
-def _sensitivity_text(sensitivity: Sensitivity, form: str) -> str:
+def _ranked(sensitivity: Sensitivity, form: str) -> str:
     derivatives = {
         name: {parameter: found._asdict() for parameter, found in ranking.items()}
         for name, ranking in sensitivity.items()
@@ -127,7 +141,7 @@ def _sensitivity_text(sensitivity: Sensitivity, form: str) -> str:
 
 
 def _ranking(sensitivity: Sensitivity, name: str) -> Table:
-    header = ("parameter", "value", "elasticity", "derivative", _error_heading(sensitivity, name))
+    error = error_heading(sensitivity._method_of(name))
     rows = [
         (
             parameter,
@@ -138,11 +152,10 @@ def _ranking(sensitivity: Sensitivity, name: str) -> Table:
         )
         for parameter, found in sensitivity[name].items()
     ]
-    return Table(header, rows, name)
+    return Table(("parameter", "value", "elasticity", "derivative", error), rows, name)
 
 
-@study_text.register(Optimum)
-def _optimum_text(optimum: Optimum, form: str) -> str:
+def _optimum(optimum: Optimum, form: str) -> str:
     if form == "json":
         data = {
             "parameters": optimum.parameters,
@@ -169,7 +182,7 @@ def _optimum_text(optimum: Optimum, form: str) -> str:
     best = (optimum.measure, supported(optimum.value, optimum.error, 10), error_text(optimum.error))
     goal = "highest" if optimum.maximized else "lowest"
     tables = [
-        Table((goal, "value", _error_heading(optimum, optimum.measure)), [best]),
+        Table((goal, "value", error_heading(optimum._method_of(optimum.measure))), [best]),
         Table(("parameter", "value", "on a bound"), places),
     ]
     if optimum.constraints:

@@ -10,7 +10,8 @@ from sojourn.dsl.wording import printable
 from sojourn.render.formats.blocks import Table
 from sojourn.render.formats.plain import csv_table, json_text
 from sojourn.render.numbers import error_text, supported
-from sojourn.render.views.study_parts import document, how, provenance
+from sojourn.render.views.result_view import how
+from sojourn.render.views.study_views import document, provenance
 from sojourn.runtime.results.columns import measure_headings
 from sojourn.runtime.results.studies import Sweep
 from sojourn.runtime.studies.factors import spoken_point, spoken_value

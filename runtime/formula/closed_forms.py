@@ -1,12 +1,10 @@
 """The formulas of one model, and what a reader of them should know."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from sojourn.compiler.expressions.expr import Expr
+from sojourn.compiler.expressions.expr import Expr, parameter
 from sojourn.compiler.host import isolated
 from sojourn.runtime.formula.notation import Sign, UnknownLaw
 from sojourn.runtime.results.result import key_for
@@ -78,6 +76,4 @@ def _converted(formula: Expr) -> Any:
 
 
 def _by_symbol(formulas: Mapping[str, Expr]) -> dict[Any, Any]:
-    from sympy import Symbol
-
-    return {Symbol(name): _converted(formula) for name, formula in formulas.items()}
+    return {_converted(parameter(name)): _converted(formula) for name, formula in formulas.items()}

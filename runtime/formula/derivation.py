@@ -1,12 +1,10 @@
 """Derives formulas for one choice of symbols: the kernels, the quantities, then the measures."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import count
+from itertools import tee
 
 from sojourn.compiler.expressions import quantities
 from sojourn.compiler.expressions.expr import (
@@ -79,20 +77,12 @@ class Derivation:
         self.equations: dict[Expr, dict[str, Expr]] = {}
         self.notes: list[str] = []
         self._present, self._generic = self._point(model), self._point(self._model, 1.3)
-        self._elsewhere: list[Point] = []
-        self._more = (self._point(m, 2.9**i) for i, m in enumerate(points.around(self._model)))
+        around = enumerate(points.around(self._model))
+        self._others: Iterator[Point] = (self._point(other, 2.9**i) for i, other in around)
 
     def _point(self, model: CompiledModel, pace: float = 1.0) -> Point:
         definitions = self.layers.definitions if self.layers else {}
         return Point(model, self.symbols.free, self.unknown, definitions, self.s, pace)
-
-    def _others(self) -> Iterator[Point]:
-        for index in count():
-            if index == len(self._elsewhere):
-                if (point := next(self._more, None)) is None:
-                    return
-                self._elsewhere.append(point)
-            yield self._elsewhere[index]
 
     def formula(self, measure: Expr) -> tuple[Expr, str | None]:
         """A checked formula, and what to say of it. Raises `NoFormula`."""
@@ -101,6 +91,8 @@ class Derivation:
         known = {quantity: self._quantity(quantity) for quantity in quantities_of([settled])}
         self._field.renew()
         value = self._combined(settled, known)
+        # The points are costly, so all measures share them.
+        self._others, others = tee(self._others)
         try:
             if value is not None:
                 value = value / self._s if self.s else value
@@ -111,7 +103,7 @@ class Derivation:
                 raise NoFormula("it has no value, as 0 / 0 has none", "ask for another measure")
             else:
                 raise NoFormula("it is a function of a measure that is infinite")
-            return formula, check(measure, formula, self._present, self._generic, self._others())
+            return formula, check(measure, formula, self._present, self._generic, others)
         except NoFormula:
             raise
         except SolveError as error:

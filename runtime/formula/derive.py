@@ -1,7 +1,5 @@
 """The entry point for closed forms."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from contextlib import suppress
 from numbers import Integral

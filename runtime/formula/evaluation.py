@@ -9,7 +9,7 @@ from flint import arb
 from sojourn.compiler.expressions import balls
 from sojourn.compiler.expressions.arithmetic import Number, on_arrays
 from sojourn.compiler.expressions.balls import Ball
-from sojourn.compiler.expressions.expr import Expr, walk
+from sojourn.compiler.expressions.expr import Expr, fold
 from sojourn.compiler.kernel.race import horizon
 from sojourn.compiler.laws import Law
 from sojourn.compiler.laws.phase_laws import Gamma
@@ -44,23 +44,18 @@ class Evaluation:
 
     def __call__(self, root: Expr) -> float:
         with balls.precision(_BITS):
-            return float(self._value(root))
+            return float(fold(root, self._value, self._known))
 
-    def _value(self, root: Expr) -> Ball:
-        known = self._known
-        for node in walk([root], known):
-            args = [known[arg] for arg in node.args]
-            if node.is_constant:
-                known[node] = balls.ball(node.value)
-            elif node.op == "transform":
-                known[node] = self._laws[node.value[0]](args[0], node.value[1])
-            elif node.op != "parameter":
-                known[node] = _apply(node.op, args)
-            elif node.value in self._values:
-                known[node] = self._values[node.value]
-            else:
-                known[node] = self._value(self._definitions[node.value])
-        return known[root]
+    def _value(self, node: Expr, args: list[Ball]) -> Ball:
+        if node.is_constant:
+            return balls.ball(node.value)
+        if node.op == "transform":
+            return self._laws[node.value[0]](args[0], node.value[1])
+        if node.op != "parameter":
+            return _apply(node.op, args)
+        if node.value in self._values:
+            return self._values[node.value]
+        return fold(self._definitions[node.value], self._value, self._known)
 
 
 def _apply(op: str, args: list[Ball]) -> Ball:

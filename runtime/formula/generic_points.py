@@ -4,8 +4,6 @@ A present value of 0 or 1 may remove an edge or make a law exponential. A formul
 other values too, so its graph is read at a *generic* point close by.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction

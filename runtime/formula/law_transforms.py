@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import reduce
 
-from sojourn.compiler.expressions.expr import TIME, Expr, T, parameter, walk
+from sojourn.compiler.expressions.expr import TIME, Expr, T, fold, parameter
 from sojourn.compiler.program import Activity
 from sojourn.runtime.formula.algebra.from_expr import Lifter, atom, power
 from sojourn.runtime.formula.algebra.rational_functions import Ratio
@@ -72,31 +73,24 @@ class Transform:
 
 def _expanded(lift: Lifter, formula: Expr, at: Ratio, length: int) -> Series:
     """The Taylor coefficients of an expression in T."""
-    field, formula = lift.field, lift.settled(formula)
-    padding = [field.zero] * length
-    found: dict[Expr, Series] = {}
-    for node in walk([formula]):
-        args = [found[arg] for arg in node.args]
-        series: Series
+    field, padding = lift.field, [lift.field.zero] * length
+
+    def series(node: Expr, args: list[Series]) -> Series:
         if not node.reads & TIME:
-            series = [lift(node), *padding]
-        elif node == T:
-            series = [at, field.one, *padding]
-        elif node.op in ("+", "neg"):
-            series = [lift.apply(node, terms) for terms in zip(*args, strict=True)]
-        elif node.op == "*":
-            series = args[0]
-            for factor in args[1:]:
-                series = _product(series, factor)
-        elif node.op == "/":
-            series = _product(args[0], _power(args[1], -field.one))
-        elif node.op == "exp":
-            series = _exponential(args[0])
-        else:
-            half = field.number(Fraction(1, 2))
-            series = _power(args[0], half if node.op == "sqrt" else args[1][0])
-        found[node] = series[:length]
-    return found[formula]
+            return [lift(node), *padding][:length]
+        if node == T:
+            return [at, field.one, *padding][:length]
+        if node.op in ("+", "neg"):
+            return [lift.apply(node, terms) for terms in zip(*args, strict=True)]
+        if node.op == "*":
+            return reduce(_product, args)
+        if node.op == "/":
+            return _product(args[0], _power(args[1], -field.one))
+        if node.op == "exp":
+            return _exponential(args[0])
+        return _power(args[0], field.number(Fraction(1, 2)) if node.op == "sqrt" else args[1][0])
+
+    return fold(lift.settled(formula), series)
 
 
 def _product(a: Series, b: Series) -> Series:

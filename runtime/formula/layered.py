@@ -1,7 +1,5 @@
 """The papers' layered form: names for p_ij, p_ij^(k) and μ_i, and equations in those names."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable
 from functools import cache
 
@@ -67,7 +65,7 @@ class Layers:
                     row[j] += symbol
                     claims.append((symbol, process.chain.name(j), passes))
         if row and not self._laplace:
-            sojourn = self._time(periods, i, self._sojourn, stay.time[i])
+            sojourn = self._amount(periods, i, self._sojourn, stay.time[i])
             self.claims.append(Claim(shaped(field.sum(row.values()))))
             if not any(variable.hidden for variable in periods.model.symbolic.variables):
                 name = process.chain.name(i)
@@ -115,23 +113,23 @@ class Layers:
             counted = periods.by_target(stay, periods.counted(stay, quantity))
             every = periods.by_target(stay, stay.counts)
             if field.sum(every[j] for j in counted) != value:
-                return self._named(letter, [self._label(periods, i)], [], value)
+                return self._amount(periods, i, letter, value)
             return field.sum(self._step(periods, i, j, [], every[j]) for j in counted)
         level = periods.level(quantity, i)
         letter = "U" if quantity.op != "average" and periods.process.stopped.any() else letter
         if level * stay.time[i] == value:
-            return level * self._time(periods, i, self._sojourn, stay.time[i])
+            return level * self._amount(periods, i, self._sojourn, stay.time[i])
         length = field.sum(period.time.values())
         if level * length == value and not periods.process.stopped[list(folded.ends(period))].any():
-            return level * self._time(periods, i, self._length, length)
-        return self._time(periods, i, letter, value)
+            return level * self._amount(periods, i, self._length, length)
+        return self._amount(periods, i, letter, value)
 
     def _step(self, periods: SymbolicKernel, i: int, j: int, via: list[int], value: Ratio) -> Ratio:
         source, target, *passed = (self._label(periods, state) for state in (i, j, *via))
         symbol = self._named(self._chance, [source, target], passed, value)
         return value if value == periods.field.one else symbol
 
-    def _time(self, periods: SymbolicKernel, i: int, letter: str, value: Ratio) -> Ratio:
+    def _amount(self, periods: SymbolicKernel, i: int, letter: str, value: Ratio) -> Ratio:
         return self._named(letter, [self._label(periods, i)], [], value)
 
     def _named(self, letter: str, subscripts: list[str], via: list[str], value: Ratio) -> Ratio:

@@ -1,7 +1,5 @@
 """The names that a formula brings in, beside those of the model's parameters."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass

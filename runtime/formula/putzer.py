@@ -6,6 +6,7 @@ generator. Each class of states that communicate is solved by Putzer's method fr
 
 from collections.abc import Mapping
 from fractions import Fraction
+from functools import cache
 
 from sojourn.compiler.expressions.expr import T
 from sojourn.runtime.formula.algebra.from_expr import power
@@ -34,7 +35,7 @@ class Subordinated:
         graph = nx.DiGraph({state: list(row) for state, row in moves.items()})
         classes = nx.condensation(graph)
         self._classes = [sorted(classes.nodes[c]["members"]) for c in nx.topological_sort(classes)]
-        self._roots: dict[int, list[int]] = {}
+        self._roots = cache(self._roots_of)
 
     def curves(self, start: int) -> dict[int, Curve]:
         field = self._field
@@ -44,7 +45,7 @@ class Subordinated:
             if start not in members and not inflow.keys() & members:
                 continue
             vector = {i: inflow[i] for i in members if i in inflow}
-            for step, root in enumerate(self._roots_of(members)):
+            for step, root in enumerate(self._roots(*members)):
                 vector = {i: self._convolved(curve, root) for i, curve in vector.items()}
                 if start in members and not step:
                     vector = {start: {(root, 0): field.one}}
@@ -75,15 +76,12 @@ class Subordinated:
             _add(result, {(root, 0): weight}, one)
         return result
 
-    def _roots_of(self, members: list[int]) -> list[int]:
-        if members[0] not in self._roots:
-            single = len(members) == 1
-            rates = [self._leaving[members[0]]] if single else self._eigenvalues(members)
-            for rate in rates:
-                if rate not in self.rates:
-                    self.rates.append(rate)
-            self._roots[members[0]] = [self.rates.index(rate) for rate in rates]
-        return self._roots[members[0]]
+    def _roots_of(self, *members: int) -> list[int]:
+        rates = [self._leaving[members[0]]] if len(members) == 1 else self._eigenvalues([*members])
+        for rate in rates:
+            if rate not in self.rates:
+                self.rates.append(rate)
+        return [self.rates.index(rate) for rate in rates]
 
     def _eigenvalues(self, members: list[int]) -> list[Ratio]:
         """Those of minus the generator."""

@@ -3,11 +3,9 @@
 With s other than zero, everything is discounted by exp(-st), which gives Laplace transforms.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 from sojourn.compiler.expressions.expr import Binder, Expr, constant, substitute, walk
 from sojourn.compiler.expressions.quantities import require
@@ -43,8 +41,7 @@ class SymbolicKernel:
         s: Ratio,
     ) -> None:
         self.model, self.process, self.field, self.s = model, process, lift.field, s
-        self._lift, self._bind = lift, Binder(model.values)
-        chain = process.chain
+        self._lift, chain = lift, process.chain
         self.source: list[int] = chain.source.tolist()
         self.target: list[int] = chain.target.tolist()
         self.carries: list[bool] = process.clocks.carries.tolist()
@@ -57,8 +54,9 @@ class SymbolicKernel:
             Transform(lift, activity, unknown.get(index))
             for index, activity in enumerate(model.symbolic.activities)
         ]
-        self._counted: dict[Expr, list[bool]] = {}
-        self._inner: dict[int, Subordinated] = {}
+        bind = Binder(model.values)
+        self._counted = cache(lambda frequency: chain.counted(bind(frequency)).tolist())
+        self._inner = cache(self._subordinated)
 
     @cached_property
     def all(self) -> dict[int, Period]:
@@ -96,9 +94,8 @@ class SymbolicKernel:
         return self.field.sum(time * self.level(quantity, i) for i, time in period.time.items())
 
     def counted(self, period: Period, frequency: Expr) -> list[int]:
-        if frequency not in self._counted:
-            self._counted[frequency] = self.process.chain.counted(self._bind(frequency)).tolist()
-        return [edge for edge in period.counts if self._counted[frequency][edge]]
+        counted = self._counted(frequency)
+        return [edge for edge in period.counts if counted[edge]]
 
     def level(self, quantity: Expr, state: int) -> Ratio:
         """What a unit of time in a state adds."""
@@ -119,7 +116,7 @@ class SymbolicKernel:
         clock = self._timer(start)
         if clock is None:
             return self.first_stay(start)
-        inner = self._subordinated(int(self.process.clocks.regime[start]))
+        inner = self._inner(int(self.process.clocks.regime[start]))
         try:
             curves = inner.curves(start)
         except Unsolvable as cycle:
@@ -173,16 +170,13 @@ class SymbolicKernel:
         return self._transforms[clocks.pop()] if clocks else None
 
     def _subordinated(self, regime: int) -> Subordinated:
-        if regime not in self._inner:
-            states = (self.process.clocks.regime == regime).nonzero()[0].tolist()
-            moves: dict[int, dict[int, Ratio]] = {i: {} for i in states}
-            for i, row in moves.items():
-                for edge in self.edges[i]:
-                    if self.carries[edge] and (j := self.target[edge]) != i:
-                        row[j] = row.get(j, self.field.zero) + self._weights[edge]
-            leaving = {i: self._leaving(i) for i in states}
-            self._inner[regime] = Subordinated(self.field, moves, leaving)
-        return self._inner[regime]
+        states = (self.process.clocks.regime == regime).nonzero()[0].tolist()
+        moves: dict[int, dict[int, Ratio]] = {i: {} for i in states}
+        for i, row in moves.items():
+            for edge in self.edges[i]:
+                if self.carries[edge] and (j := self.target[edge]) != i:
+                    row[j] = row.get(j, self.field.zero) + self._weights[edge]
+        return Subordinated(self.field, moves, {i: self._leaving(i) for i in states})
 
     @cached_property
     def _weights(self) -> list[Ratio]:

@@ -1,7 +1,5 @@
 """Which parameters stay symbols, and what stands in place of the others."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 

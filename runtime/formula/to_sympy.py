@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from sojourn.compiler.expressions.expr import Expr, walk
+from sojourn.compiler.expressions.expr import Expr, fold
 
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": sympy.Add,
@@ -26,22 +26,18 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 
 
 def to_sympy(root: Expr) -> Any:
-    found: dict[Expr, Any] = {}
-    for node in walk([root]):
-        args = [found[arg] for arg in node.args]
-        if node.op == "parameter":
-            found[node] = sympy.Symbol(node.value)
-        elif node.op == "transform":
-            found[node] = _transform(*node.value, *args)
-        elif not node.is_constant:
-            found[node] = _OPERATORS[node.op](*args)
-        elif isinstance(node.value, Fraction):
-            found[node] = sympy.Rational(*node.value.as_integer_ratio())
-        else:
-            found[node] = int(math.copysign(1, node.value)) * sympy.oo
-    return found[root]
+    return fold(root, _node)
 
 
-def _transform(name: str, order: int, at: Any) -> Any:
-    function, x = sympy.Function(name), sympy.Symbol("ξ_")
-    return sympy.Subs(function(x).diff(x, order), x, at) if order else function(at)
+def _node(node: Expr, args: list[Any]) -> Any:
+    if node.op == "parameter":
+        return sympy.Symbol(node.value)
+    if node.op == "transform":
+        (name, order), (at,) = node.value, args
+        function, x = sympy.Function(name), sympy.Symbol("ξ_")
+        return sympy.Subs(function(x).diff(x, order), x, at) if order else function(at)
+    if not node.is_constant:
+        return _OPERATORS[node.op](*args)
+    if isinstance(node.value, Fraction):
+        return sympy.Rational(*node.value.as_integer_ratio())
+    return int(math.copysign(1, node.value)) * sympy.oo

@@ -1,13 +1,11 @@
 """Holds each formula against the numeric solver, at the present values and at others."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
@@ -64,13 +62,14 @@ class Point:
         s: str | None,
         pace: float = 1.0,
     ) -> None:
-        self._model, self._bind, self._definitions = model, Binder(model.values), definitions
-        self._values = {slot: model.values[slot] for slot in free}
+        self._model, self._bind, self._exact = model, Binder(model.values), Exact(model)
+        values = {slot: model.values[slot] for slot in free}
         self._laws = {law: model.laws[index] for index, law in unknown.items()}
-        self._exact, self._evaluations = Exact(model), dict[bool, Evaluation]()
         self._s = _typical_rate(model) * Fraction(pace) if s else None
         if s and self._s:
-            self._values[s] = self._s
+            values[s] = self._s
+        self._interrupted = cache(self._with_interruption)
+        self._evaluation = cache(partial(Evaluation, values, self._laws, definitions))
 
     def graph(self, measure: Expr) -> list[list[list[int]]]:
         """The edges that matter to a measure."""
@@ -89,10 +88,7 @@ class Point:
         return float(value / float(self._s)), float(error / float(self._s))
 
     def value(self, formula: Expr, nudged: bool = False) -> float:
-        if nudged not in self._evaluations:
-            evaluation = Evaluation(self._values, self._laws, self._definitions, nudged)
-            self._evaluations[nudged] = evaluation
-        return self._evaluations[nudged](formula)
+        return self._evaluation(nudged)(formula)
 
     def agrees(self, formula: Expr, expected: tuple[float, float], nudged: bool = False) -> bool:
         (value, error), found = expected, self.value(formula, nudged)
@@ -119,22 +115,14 @@ class Point:
 
     def _discounted(self, quantity: Expr, s: float) -> Estimate:
         """s times its transform: its mean at an exponential time of rate s."""
-        exact, ended = self._interrupted
         if quantity.op not in FIRST_PASSAGE:
-            return self._restarted.estimates([quantity])[quantity]
+            return self._interrupted(0).estimates([quantity])[quantity]
+        ended = variable(len(self._model.symbolic.variables))
         passage = make("time_to", make("or", quantity.args[0], ended))
-        time = exact.estimates([passage])[passage]
+        time = self._interrupted(1).estimates([passage])[passage]
         if quantity.op == "avoids":
             return Estimate(s * time.value, s * time.error)
         return Estimate(1 - s * time.value, s * time.error + 1e-15)
-
-    @cached_property
-    def _restarted(self) -> Exact:
-        return self._with_interruption(0)
-
-    @cached_property
-    def _interrupted(self) -> tuple[Exact, Expr]:
-        return self._with_interruption(1), variable(len(self._model.symbolic.variables))
 
     def _with_interruption(self, mark: int) -> Exact:
         """The model with an event of rate s that starts it afresh, and sets a flag to `mark`."""

@@ -13,9 +13,9 @@ from sojourn.compiler.expressions.expr import (
     TIME,
     Binder,
     Expr,
+    fold,
     parameter,
     transform,
-    walk,
 )
 from sojourn.runtime.formula.algebra.rational_functions import Field, Ratio
 from sojourn.runtime.formula.algebra.to_expr import exponential, shaped
@@ -41,10 +41,7 @@ class Lifter:
 
     def __call__(self, root: Expr) -> Ratio:
         """An expression of the parameters."""
-        root, known = self.settled(root), self._lifted
-        for node in walk([root], known):
-            known[node] = self.apply(node, [known[arg] for arg in node.args])
-        return known[root]
+        return fold(self.settled(root), self.apply, self._lifted)
 
     def settled(self, root: Expr) -> Expr:
         """With the fixed parameters put in, and each choice made."""

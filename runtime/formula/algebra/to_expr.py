@@ -1,6 +1,7 @@
 """Writes a rational function as an expression to read: factored, and with like terms gathered."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import cache
 
 from sojourn.compiler.expressions.expr import ONE, Expr, constant
 from sojourn.runtime.formula.algebra.rational_functions import (
@@ -115,8 +116,10 @@ class _Writer:
         self._field, self._evaluate = field, evaluate
         atoms = [g for g in field.generators if g.op != "parameter"]
         self._levels = [field.places(chosen) for chosen in (*outer, atoms)]
-        self._powers: dict[tuple[int, int], Expr] = {}
-        self._merged: dict[tuple[tuple[int, int], ...], Expr] = {}
+        self._power = cache(lambda place, n: _power(field.generators[place], n))
+        self._merged = cache(
+            lambda *pairs: exponential(field.sum(field.exponents[place] * n for place, n in pairs))
+        )
 
     def factors(
         self, polynomial: Polynomial, level: int = 0, plus: bool = False
@@ -146,19 +149,10 @@ class _Writer:
 
     def _monomial(self, powers: Sequence[int]) -> list[Expr]:
         """All its exponentials become one."""
-        field, found = self._field, []
         pairs = [pair for pair in enumerate(powers) if pair[1]]
-        for pair in pairs:
-            if pair[0] not in field.exponents:
-                if pair not in self._powers:
-                    self._powers[pair] = _power(field.generators[pair[0]], pair[1])
-                found.append(self._powers[pair])
+        found = [self._power(*pair) for pair in pairs if pair[0] not in self._field.exponents]
         if len(found) < len(pairs):
-            key = tuple(pair for pair in pairs if pair[0] in field.exponents)
-            if key not in self._merged:
-                exponent = field.sum(field.exponents[place] * n for place, n in key)
-                self._merged[key] = exponential(exponent)
-            found.append(self._merged[key])
+            found.append(self._merged(*(p for p in pairs if p[0] in self._field.exponents)))
         return found
 
     def _irreducible(self, factor: Polynomial, level: int) -> tuple[Expr, int]:
@@ -207,14 +201,10 @@ def _factored(polynomial: Polynomial) -> tuple[int, list[int], list[tuple[Polyno
     common = polynomial.term_content()
     rest = polynomial / common
     number, powers = int(common.coefficient(0)), list(map(int, common.monomial(0)))
-    if (
-        len(rest) > _FACTORED_TERMS
-        or rest.total_degree() > _FACTORED_DEGREE
-        or max(c.bit_length() for c in rest.coeffs()) > _FACTORED_BITS
-    ):
-        return number, powers, [(rest, 1)]
-    sign, factors = factored(rest)
-    if sum(len(factor) for factor, _ in factors) > len(rest) + 1:
+    cheap = len(rest) <= _FACTORED_TERMS and rest.total_degree() <= _FACTORED_DEGREE
+    if cheap and max(c.bit_length() for c in rest.coeffs()) <= _FACTORED_BITS:
+        sign, factors = factored(rest)
         # 1 - x^6 is better left whole.
-        return number, powers, [(rest, 1)]
-    return number * sign, powers, factors
+        if sum(len(factor) for factor, _ in factors) <= len(rest) + 1:
+            return number * sign, powers, factors
+    return number, powers, [(rest, 1)]
