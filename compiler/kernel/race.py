@@ -73,6 +73,8 @@ def race(
         low = first_time(laws, min(high, 1 / max(speed, UNDERFLOW)))
         edges = panel_edges(low, high, np.concatenate([marks, *(law.landmarks for law in laws)]))
         value, error = integrate(lambda t: (densities(laws, t), with_mass(t)), edges)
+        # The gap between two rules is then one sample of the noise, and no bound on it.
+        error *= 8 if any(law.absolute_noise for law in laws) else 1
         early, doubt = head(laws, low)
         value[1:] += np.outer(early, start)
         error[1:] += np.outer(doubt, start)

@@ -55,6 +55,8 @@ class Law:
     """The rate, if the law is exponential under whatever name."""
     noise: float = 0.0
     """The relative error of integrals over it, where that is more than rounding."""
+    absolute_noise: float = 0.0
+    """The probability that rounding may misplace, where its density is a small difference."""
 
     def __init__(self, **arguments: Any) -> None: ...
 

@@ -54,6 +54,7 @@ class Custom(Law):
         self._find_breaks(grid)
         self._find_poles()
         self._integrate(early)
+        self._find_cancellation()
 
     @staticmethod
     def canonical(given: Arguments) -> Arguments:
@@ -210,6 +211,16 @@ class Custom(Law):
         high = next((t for t in reversed(self.corners) if abs(t - end) <= 1e-9 * t), None)
         self.bounded = high is not None
         self.support = (low, high or end)
+
+    def _find_cancellation(self) -> None:
+        """Early on, a survival is 1 less a little, and its slope may have lost every digit."""
+        t = self.mean * np.geomspace(1e-20, 1, 400)
+        near = self.density(t[:, None] * (1 + _POLE * np.arange(5)))
+        # Over such short steps a fourth difference holds only rounding.
+        rounding = np.abs(np.diff(near, 4)[:, 0])
+        rounding[np.searchsorted(self.corners, t) < np.searchsorted(self.corners, t * 1.01)] = 0
+        if (rounding > 1e-9 * near[:, 0] + NEAR_UNDERFLOW).any():
+            self.absolute_noise = float(rounding @ np.gradient(t))
 
     def _peaks(self, edges: Floats) -> Floats:
         """Further edges, until a Gauss rule finds all the mass of each panel. Quantiles alone miss

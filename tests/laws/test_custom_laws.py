@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from support import close, covers
@@ -82,6 +83,7 @@ def test_the_error_covers_the_mass_of_a_pole_that_is_taken_for_a_jump():
         "A -> C after custom(survival = 0.3 + 0.7 * sqrt(1 - t) if t < 1 else 0)"
     )
     covers(model.solve("unavailability", method="exact"), "unavailability", 0.7, 1e-6)
+    covers(model.curve([2], "unreliability", method="exact"), "unreliability", [0.7], 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -160,3 +162,25 @@ def test_what_is_no_distribution_is_refused(formula, reason):
     (found,) = caught.value.diagnostics
     assert reason in found.message and found.hint
     assert found.span.text == formula.partition("= ")[2]
+
+
+ERLANG = "custom(survival = exp(-t) * (1 + sum(t^i / gamma(i + 1) for i in 1..24)))"
+
+
+@pytest.mark.parametrize("time", [0.5, 2, 5])
+def test_the_error_of_a_curve_covers_a_density_that_cancels(time):
+    # Erlang's distribution function, from mpmath.
+    model = sojourn.loads(f"state A up\nstate B down\nA -> B after {ERLANG}\nB -> A rate 1")
+    curve = model.curve([time], "unreliability", method="exact")
+    expected = float(mpmath.gammainc(25, 0, time, regularized=True))
+    assert abs(curve["unreliability"][0] - expected) <= curve.error("unreliability")[0] < 1e-13
+
+
+@pytest.mark.parametrize("rate", [1, 3, 10])
+def test_the_error_of_a_race_covers_a_density_that_cancels(rate):
+    # Each of 25 stages must end before the rival does.
+    text = f"state A, C up\nstate B down\nA -> B after {ERLANG}\nA -> C rate {rate}"
+    result = sojourn.loads(text).solve("unavailability", method="exact")
+    assert (
+        abs(result["unavailability"] - (1 + rate) ** -25) <= result.error("unavailability") < 1e-15
+    )

@@ -95,6 +95,8 @@ class LocalKernel:
         self.corners = self._corners()
         self.speed = max(float(chain.weight[process.firing < 0].max(initial=0)), UNDERFLOW)
         self.shortest = min([1 / self.speed, *(law.mean for law in self._laws if law.mean)])
+        self.noise = sum(law.noise for law in set(self._laws))
+        self.absolute_noise = sum(law.absolute_noise for law in set(self._laws))
 
     def _build(self, live: Booleans) -> list[_Part]:
         process, rewards = self._problem.process, self._problem.rewards
@@ -214,21 +216,22 @@ class LocalKernel:
         steps = finest * 4.0 ** np.arange(int((np.log(last) - np.log(finest)) / np.log(4)) + 1)
         marks = np.concatenate([law.landmarks for law in self._laws])
         edges = np.concatenate([steps, marks[marks > shortest], list(self.corners), [0, last]])
-        floors = np.full((self.size, self.width + 2 * self.quantities), floor)
-        floors[:, 0] *= finest
+        units = np.ones((self.size, self.width + 2 * self.quantities))
+        units[:, 0] = finest
         largest = np.abs(self._problem.rewards).max(axis=0)
-        floors[:, self.width :] *= np.concatenate([largest * min(finest, 1), largest])
+        units[:, self.width :] = np.concatenate([largest * min(finest, 1), largest])
         table = tabulate(
             lambda ages: self.densities(ages).reshape(len(ages), -1),
             np.unique(edges[edges <= last]),
             shortest,
-            floors.ravel(),
+            floor * units.ravel(),
+            self.absolute_noise * units.ravel(),
         )
         if table.edges[1] <= shortest:
             # A density that is singular at zero keeps its mass, spread over this instant.
             table.coefficients[0] = 0
             table.coefficients[0, 0] = self.densities(table.edges[1:2] / 2, table.edges[1]).ravel()
-        column = np.arange(floors.size).reshape(floors.shape)
+        column = np.arange(units.size).reshape(units.shape)
         kinds = np.split(column, [self.gains.start, self.gains.stop], axis=1)
         ending, gain, lasting = (table.columns(kind.ravel()) for kind in kinds)
         # What is lost beside a pole after the time asked does no harm.

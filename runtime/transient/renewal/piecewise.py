@@ -133,12 +133,17 @@ class Piecewise:
 
 
 def tabulate(
-    functions: Callable[[Floats], Floats], edges: Floats, shortest: float, floor: Floats
+    functions: Callable[[Floats], Floats],
+    edges: Floats,
+    shortest: float,
+    floor: Floats,
+    noise: Floats,
 ) -> Piecewise:
     """Bisect panels until each function has a small relative error on each.
 
     A function is dropped on a panel where its integral is below `floor`, and below 1e-16 of
-    its whole integral. A panel that starts at zero is not split below `shortest`.
+    its whole integral. A panel that starts at zero is not split below `shortest`, and none is
+    split for less than the `noise` of an integral.
     """
     low, high = edges[:-1], edges[1:]
     done: list[tuple[Floats, Floats]] = []
@@ -151,8 +156,8 @@ def tabulate(
         masses = np.abs(fitted[:, 0]) * width[:, None]
         slight = np.minimum(floor, 1e-16 * (mass + masses.sum(axis=0))) + SMALLEST
         rough = np.abs(fitted[:, -2:]).sum(axis=1)
-        noise = _TOLERANCE + 1e-14 * (high / width)[:, None]
-        split = ((rough > noise * size) & (rough * width[:, None] > slight)).any(axis=1)
+        relative = _TOLERANCE + 1e-14 * (high / width)[:, None]
+        split = ((rough > relative * size) & (rough * width[:, None] > slight + noise)).any(axis=1)
         split &= (width > np.where(low > 0, 1e-12 * high, shortest)) & (
             count + 2 * len(low) < _MOST_PANELS + len(edges)
         )

@@ -43,6 +43,9 @@ def solve_renewal(problem: TransientProblem) -> tuple[Floats, Floats]:
     value, error = np.full((2, *largest.shape), np.inf)
     sizes, pending = np.ones(len(times)), np.arange(len(times))
     goal = _GOALS["rough" if kernel.corners else "smooth"]
+    # Each period may add a law's noise, and no pass can resolve what lies below that.
+    rounding = kernel.absolute_noise * (times / kernel.shortest + (times > 0))[:, None] * largest
+    smallest = max(_SMALLEST, min(kernel.absolute_noise / goal, 1))
     for number, accuracy in enumerate(_PASSES):
         try:
             found, blur = _solve(kernel, problem, times[pending], sizes[pending], accuracy)
@@ -55,13 +58,13 @@ def solve_renewal(problem: TransientProblem) -> tuple[Floats, Floats]:
             gap = np.where(found == value[pending], 0, np.abs(found - value[pending]))
         doubt = 2 * gap + 1e-13 * (sizes * (times > 0))[pending, None] * scale
         value[pending] = found
-        error[pending] = doubt + blur[:, None] * finite
+        error[pending] = doubt + blur[:, None] * finite + rounding[pending]
         exempt = (scale == 0) | np.isinf(found)
         share = np.where(exempt, 1, finite / np.maximum(scale, UNDERFLOW))
         # A value that is still noise may be far smaller than it looks.
         share[(finite < 10 * gap) & ~exempt & (number > 0)] = 0
-        sizes[pending] = np.clip(share.min(axis=1) / 10, _SMALLEST, sizes[pending])
-        settled = (doubt <= goal * (finite + _SMALLEST * scale)) | (exempt & (gap == 0))
+        sizes[pending] = np.clip(share.min(axis=1) / 10, smallest, sizes[pending])
+        settled = (doubt <= goal * (finite + smallest * scale)) | (exempt & (gap == 0))
         pending = pending[~settled.all(axis=1)]
         if not len(pending):
             break
@@ -93,7 +96,7 @@ def _solve(
     smooth = kernel.square(masses)
     response = Response(kernel, tables, problem.summed)
     values = np.zeros((len(times), kernel.quantities))
-    blur = _LEAST_ERROR + 4 * tables.defect + kernel.rounding(times, times)
+    blur = _LEAST_ERROR + kernel.noise + 4 * tables.defect + kernel.rounding(times, times)
     if not smooth.any() and last > 200 * kernel.longest():
         if lattice := Lattice.of(kernel, masses[:, 1] + kernel.atoms[:, :, 1].sum(axis=0)):
             values += [response.to_atoms(*lattice.atoms(time), time) for time in times.tolist()]
