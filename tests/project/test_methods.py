@@ -105,6 +105,12 @@ def test_the_studies(model):
     assert "± (95%)" not in best._repr_html_()
 
 
+def test_a_slope_of_which_the_runs_saw_nothing_says_so(model):
+    slope = model.sensitivity("availability", runs=16, seed=1, budget=10_000)["availability"]["λ"]
+    # Availability is 1 / (1 + λd), and the longer of the two activities has a mean d above 1.1.
+    assert abs(slope.derivative) + slope.error > 0.8
+
+
 def test_every_output_says_which_values_are_simulated(path):
     options = ["--measure", "mtsf", "--measure", "availability", "--runs", 64, "--budget", 400_000]
     rows = {line.split()[0]: line for line in cli("solve", path, *options).out.splitlines() if line}

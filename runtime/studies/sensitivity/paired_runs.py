@@ -40,11 +40,15 @@ def simulated_slopes(request: StudyRequest) -> tuple[Floats, Floats]:
     options = {**request.options, "method": "simulate"}
     options.pop("precision", None)
     options["runs"] = max(options.get("runs", _RUNS) // _PAIRS, 100)
-    quotients = []
+    pairs = []
     for seed in np.random.SeedSequence(options["seed"]).generate_state(_PAIRS).tolist():
         pair = replace(request, options={**options, "seed": seed})
-        first, second = (np.array(list(pair.answer(end).values())) for end in (below, above))
-        with np.errstate(invalid="ignore"):
-            quotients.append((second - first) / (high - low))
+        results = [pair.answer(end) for end in (below, above)]
+        pairs.append([[(found[name], found.error(name)) for name in found] for found in results])
+    values, errors = np.moveaxis(pairs, -1, 0)
     with np.errstate(invalid="ignore"):
-        return np.mean(quotients, 0), _STUDENT * np.std(quotients, 0, ddof=1) / np.sqrt(_PAIRS)
+        quotients = (values[:, 1] - values[:, 0]) / (high - low)
+        scatter = _STUDENT * np.std(quotients, 0, ddof=1) / np.sqrt(_PAIRS)
+        # A value that no seed moves is a mere bound, and its scatter says nothing.
+        unmoved = np.where((values == values[0]).all(axis=0), errors.max(axis=0), 0)
+        return np.mean(quotients, 0), scatter + unmoved.sum(axis=0) / abs(high - low)
