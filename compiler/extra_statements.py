@@ -47,8 +47,10 @@ def constrained(
             left, right = (f"the {side} side of constraint {number}" for side in ("left", "right"))
             constraints.append(Constraint(str(comparison), comparison.operators[0], (left, right)))
             for label, side in zip((left, right), comparison.operands, strict=True):
+                # Outside the file, `lambda1` stands for `λ1`.
+                meant = {n.text: find_name(n.text, known) or n.text for n in names_in(side)}
                 name = syntax.Name(label, span=side.span)
-                added.append(syntax.Measure(name, _declared(side, known), span=side.span))
+                added.append(syntax.Measure(name, renamed(side, meant), span=side.span))
     if not added:
         return model, []
     model = _adding(model, added)
@@ -71,8 +73,3 @@ def _comparisons(node: syntax.Node) -> Iterator[syntax.Chain]:
             "compare with <=, >=, <, > or ==, as in availability >= 0.999; join several with 'and'"
         )
         raise fault(node.span, "this is not a constraint", hint)
-
-
-def _declared(node: syntax.Node, known: set[str]) -> syntax.Node:
-    """Outside the file, `lambda1` stands for `λ1`."""
-    return renamed(node, {n.text: find_name(n.text, known) or n.text for n in names_in(node)})

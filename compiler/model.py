@@ -9,13 +9,7 @@ from functools import cached_property
 from typing import Any, TypeVar, cast
 
 from sojourn.compiler.binding import value_checks
-from sojourn.compiler.binding.overrides import (
-    is_plain,
-    read_overrides,
-    slot_values,
-    standing_warnings,
-    with_numbers,
-)
+from sojourn.compiler.binding.overrides import is_plain, read_overrides, rebind, standing_warnings
 from sojourn.compiler.expressions.arithmetic import Number, to_float
 from sojourn.compiler.expressions.expr import Binder
 from sojourn.compiler.host import isolated
@@ -110,15 +104,12 @@ class CompiledModel:
         new = read_overrides(self.tree, params, self.limits, report)
         report.raise_errors()
         overrides = {**self.overrides, **new}
-        symbolic = with_numbers(self.symbolic, new) if new.keys() <= self._free else None
-        values = slot_values(symbolic) if symbolic else None
-        if symbolic and values is not None:
-            if all(values[slot] == value for slot, value in symbolic.structure.items()):
-                report = Report(self.written_warnings)
-                model = _bind(self.tree, overrides, self.limits, symbolic, values, report)
-                earlier = vars(self).get("chain", self.earlier_chain)
-                return replace(model, earlier_chain=earlier, rewritten=self.rewritten)
-        return _compile(self.tree, overrides, self.limits)
+        rebound = rebind(self.symbolic, new) if new.keys() <= self._free else None
+        if rebound is None:
+            return _compile(self.tree, overrides, self.limits)
+        model = _bind(self.tree, overrides, self.limits, *rebound, Report(self.written_warnings))
+        earlier = vars(self).get("chain", self.earlier_chain)
+        return replace(model, earlier_chain=earlier, rewritten=self.rewritten)
 
     @cached_property
     def _free(self) -> set[str]:

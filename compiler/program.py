@@ -3,12 +3,10 @@
 Named states are the values of one variable, so both kinds of model are rules over variables.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 from sojourn.compiler.expressions.arithmetic import Number
 from sojourn.compiler.expressions.expr import Expr, walk
@@ -154,7 +152,7 @@ class Program:
         otherwise = self.up_span if self.up_span and self.up in set(walk([part])) else self.span
         return next((m.span for m in declared if part in set(walk([m.value]))), otherwise)
 
-    def map(self, change: Callable[[Expr], Expr]) -> Program:
+    def map(self, change: Callable[[Expr], Expr]) -> Self:
         """The same program with the expressions of its rules, tags and measures changed."""
 
         def branch(old: Branch) -> Branch:

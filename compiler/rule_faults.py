@@ -11,7 +11,7 @@ SUM_SLACK = 1e-12
 """How far rounding may take a sum of probabilities from 1."""
 
 
-def bad_rate(rule: Rule, value: float, where: str = "") -> ModelError:
+def bad_rate(rule: Rule, value: float, where: str) -> ModelError:
     hint = "a rate must be finite, and 0 or more"
     if 0 < value < SMALLEST:
         message = f"this rate is too small to compute with{where}"
@@ -23,12 +23,12 @@ def bad_rate(rule: Rule, value: float, where: str = "") -> ModelError:
     return fault(rule.timing_span, f"this rate is {spoken(value)}{where}", hint)
 
 
-def bad_probability(branch: Branch, value: float, where: str = "") -> ModelError:
+def bad_probability(branch: Branch, value: float, where: str) -> ModelError:
     message = f"this probability is {spoken(value)}{where}"
     return fault(branch.span, message, "it must be from 0 to 1")
 
 
-def bad_sum(rule: Rule, total: float, where: str = "") -> ModelError:
+def bad_sum(rule: Rule, total: float, where: str) -> ModelError:
     return fault(
         rule.branches[0].span.to(rule.branches[-1].span),
         f"these probabilities sum to {total:.13g}{where}, not 1",

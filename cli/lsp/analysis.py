@@ -119,8 +119,8 @@ def _laws(lowering: Lowering, place: Span) -> list[Law]:
     calls = []
     for statement in lowering.scope.tree.statements:
         if statement.span.start <= place.start < statement.span.end:
-            if isinstance(statement, syntax.Activity | syntax.JointActivity):
-                calls = [a.law for a in activities.declared_activities(lowering, statement)]
+            if isinstance(statement, activities.Declaration):
+                calls = [a.law for a in activities.declared(lowering, statement)]
             else:
                 written = (node for node in statement.walk() if isinstance(node, syntax.Law))
                 calls = [activities.law_call(lowering, law, TOP) for law in written]

@@ -2,12 +2,12 @@
 
 import asyncio
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import nullcontext
 from typing import TypeVar
 
-from sojourn.compiler.progress import Advance, listening
+from sojourn.compiler.progress import listening
 
 T = TypeVar("T")
 
@@ -28,14 +28,10 @@ async def in_background(work: Callable[[], T]) -> T:
         if abandoned.is_set():
             raise _Abandoned
 
-    @contextmanager
-    def listener(_description: str, _total: float | None) -> Iterator[Advance]:
-        yield check
-
     def run() -> None:
         if outcome.set_running_or_notify_cancel():
             try:
-                with listening(listener):
+                with listening(lambda _description, _total: nullcontext(check)):
                     outcome.set_result(work())
             except (Exception, _Abandoned) as error:
                 outcome.set_exception(error)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from sojourn.cli.lsp import glossary
-from sojourn.cli.lsp.names import Names, Statement, Symbol, indices, reads_measures
+from sojourn.cli.lsp.names import Names, Statement, indices, reads_measures
 from sojourn.compiler.laws import LAWS
 from sojourn.dsl.editing.token_roles import FLAGS, TRIGGERS, Word, declared_after
 from sojourn.dsl.parsing.lexer import STATEMENTS
@@ -45,17 +45,18 @@ def _offers(names: Names, before: Statement, line: Statement, typed: Span) -> li
     def declared(*kinds: str) -> list[Offer]:
         # The word being typed is no suggestion for itself.
         others = (symbol for symbol in names.symbols if symbol.word.span.start != typed.start)
-        return [_offer(symbol) for symbol in others if symbol.word.role in kinds]
+        wanted = (symbol for symbol in others if symbol.word.role in kinds)
+        return [Offer(s.word.span.text, s.word.role, description=s.description) for s in wanted]
 
     if not before:
         return _keywords(STATEMENTS) + declared("state")
     first, last = before[0], before[-1]
-    if not last.wants_operand:
-        return _keywords(_next_keywords(before))
-    if kind := declared_after(before):
-        return declared(kind) if kind == "event" or (kind, first.text) == ("tag", "state") else []
     statement = first.text if first.role == "keyword" else ""
     clause = next((w.text for w in reversed(before) if _opens_clause(w)), "")
+    if not last.wants_operand:
+        return _keywords(_next_keywords(before, statement, clause))
+    if kind := declared_after(before):
+        return declared(kind) if kind == "event" or (kind, first.text) == ("tag", "state") else []
     if statement in ("up", "down") and last is first:
         return _keywords(["when"])
     if last.text in ("model", "for"):
@@ -102,11 +103,9 @@ def _begins_branch(before: Statement) -> bool:
     return last.text in ("->", "{", ",") and all(b.text in ("{", "(") for b in last.within)
 
 
-def _next_keywords(before: Statement) -> list[str]:
+def _next_keywords(before: Statement, statement: str, clause: str) -> list[str]:
     """Those that may follow an operand."""
     first, last = before[0], before[-1]
-    statement = first.text if first.role == "keyword" else ""
-    clause = next((w.text for w in reversed(before) if _opens_clause(w)), "")
     unfinished = [w.text for w in before if w.role == "keyword" and w.text in ("if", "else")]
     logic = ["and", "or", "else" if unfinished[-1:] == ["if"] else "if"]
     if last.role == "index" or (last.role == "name" and [w.text for w in before[-2:-1]] == ["for"]):
@@ -150,10 +149,6 @@ def _arguments(law: Word, line: Statement, typed: Span) -> list[Offer]:
     forms = (form for form in glossary.FORMS.get(law.text, ()) if given <= set(form))
     keys = (key for form in forms for key in form if key not in given)
     return [Offer(key, "argument", glossary.law(law.text)) for key in keys]
-
-
-def _offer(symbol: Symbol) -> Offer:
-    return Offer(symbol.word.span.text, symbol.word.role, description=symbol.description)
 
 
 def _keywords(words: Iterable[str]) -> list[Offer]:

@@ -66,15 +66,12 @@ def _declared(analysis: Analysis, symbol: Symbol) -> Explanation:
         "measure": partial(analysis.measure, word.text),
     }
     if word.role == "tag" and code[0].text == "state":
-        lines = (use for use in analysis.names.statements if _lists_tag(use, word.text))
+        statements = analysis.names.statements
+        lines = (s for s in statements if any(w.role == "tag" and w.text == word.text for w in s))
         states = ", ".join(w.text for line in lines for w in line if w.role == "state")
         return Explanation(f"{heading} of {as_text(states[:_LONGEST])}")
     written = _code_block(code[0].span.to(code[-1].span).text)
     return Explanation(f"{heading}\n\n{written}", figures.get(word.role))
-
-
-def _lists_tag(statement: Statement, tag: str) -> bool:
-    return any(word.role == "tag" and word.text == tag for word in statement)
 
 
 def as_text(text: str) -> str:

@@ -28,10 +28,8 @@ class Symbol:
 
     @property
     def description(self) -> str:
-        last = self.statement[-1]
-        return (
-            last.text if last.role == "string" and self.statement[0].text == self.word.role else ""
-        )
+        first, last = self.statement[0], self.statement[-1]
+        return last.text if last.role == "string" and first.text == self.word.role else ""
 
 
 class Names:

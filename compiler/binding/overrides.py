@@ -68,50 +68,47 @@ def read_overrides(
             if isinstance(value, str):
                 value = parse_expression(value, f"<{typed}>", limits=limits)
             is_node = isinstance(value, syntax.Node)
-            overrides[name] = value if is_node else _Numbers(name, limits).read(value)
+            overrides[name] = value if is_node else _numbers(name, value, limits)
     return overrides
 
 
-class _Numbers:
-    """Reads a Python value as exact numbers, within the limits that a file has."""
+def _numbers(name: str, given: Any, limits: Limits) -> Any:
+    """A Python value as exact numbers, within the limits that a file has."""
+    count = 0
 
-    def __init__(self, name: str, limits: Limits) -> None:
-        self._name, self._limits, self._count = name, limits, 0
-
-    def read(self, value: Any, depth: int = 0) -> Any:
+    def read(value: Any, depth: int) -> Any:
+        nonlocal count
         if isinstance(value, np.floating) and value.itemsize < 8:
-            return self._number(float(str(value)))
+            value = float(str(value))
         if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
             value = value.item()
         if isinstance(value, numbers.Real) or (isinstance(value, Decimal) and not value.is_snan()):
-            return self._number(value)
+            return _number(name, value)
         if isinstance(value, list | tuple | range):
-            return self._list(value, depth)
-        if hasattr(value, "__array__") and (array := np.asarray(value)).ndim:
-            return self._list(array, depth)
-        hint = "give a number, a list of numbers, or the text of an expression"
-        kind = "None" if value is None else with_article(type(value).__name__)
-        raise _fault(self._name, f"the parameter '{self._name}' cannot take {kind}", hint)
+            items: Any = value
+        elif not (hasattr(value, "__array__") and (items := np.asarray(value)).ndim):
+            hint = "give a number, a list of numbers, or the text of an expression"
+            kind = "None" if value is None else with_article(type(value).__name__)
+            raise _fault(name, f"the parameter '{name}' cannot take {kind}", hint)
+        if depth >= min(limits.nesting, DEEPEST_LIST):
+            raise too_deep(_span(name), Limits(nesting=depth))
+        count += len(items[: limits.terms + 1])
+        if count > limits.terms:
+            raise too_many_terms(_span(name), limits)
+        return tuple(read(item, depth + 1) for item in items)
 
-    def _number(self, value: Any) -> Number:
-        if not isinstance(value, numbers.Rational):
-            number = from_float(float(value))
-        else:
-            exact = Fraction(int(value.numerator), int(value.denominator))
-            number = exact if fits(exact) else from_float(to_float(exact))
-        if value and abs(to_float(number)) < SMALLEST:
-            message = f"the parameter '{self._name}' is too small to compute with"
-            raise _fault(self._name, message, RANGE_HINT)
-        return number
+    return read(given, 0)
 
-    def _list(self, items: Any, depth: int) -> tuple[Any, ...]:
-        span = _span(self._name)
-        if depth >= min(self._limits.nesting, DEEPEST_LIST):
-            raise too_deep(span, Limits(nesting=depth))
-        self._count += len(items[: self._limits.terms + 1])
-        if self._count > self._limits.terms:
-            raise too_many_terms(span, self._limits)
-        return tuple(self.read(item, depth + 1) for item in items)
+
+def _number(name: str, value: Any) -> Number:
+    if not isinstance(value, numbers.Rational):
+        number = from_float(float(value))
+    else:
+        exact = Fraction(int(value.numerator), int(value.denominator))
+        number = exact if fits(exact) else from_float(to_float(exact))
+    if value and abs(to_float(number)) < SMALLEST:
+        raise _fault(name, f"the parameter '{name}' is too small to compute with", RANGE_HINT)
+    return number
 
 
 def is_plain(definition: Any, warnings: Iterable[Diagnostic]) -> bool:
@@ -143,15 +140,30 @@ def _fault(name: str, message: str, hint: str) -> ModelError:
     return fault(_span(name), message, hint)
 
 
-def with_numbers(program: Program, overrides: Mapping[str, Any]) -> Program | None:
-    """The program with new numbers in its slots; None where the overrides do not fit them."""
+def rebind(
+    program: Program, overrides: Mapping[str, Any]
+) -> tuple[Program, dict[str, Number]] | None:
+    """The program with new numbers in its slots, and the value of each slot.
+
+    None where it must be lowered again: the numbers do not fit the slots, or change its structure,
+    or a slot is not finite, and only lowering can tell whether the file then needs it.
+    """
     parameters = dict(program.parameters)
     for name, value in overrides.items():
         slots: dict[str, Expr] = {}
         if not _fill(parameters[name].layout, value, slots):
             return None
         parameters[name] = replace(parameters[name], slots=slots)
-    return replace(program, parameters=parameters)
+    values: dict[str, Number] = {}
+    bind = Binder(values)
+    for parameter in parameters.values():
+        for slot, definition in parameter.slots.items():
+            values[slot] = bind.number(definition)
+            if not math.isfinite(to_float(values[slot])):
+                return None
+    if any(values[slot] != value for slot, value in program.structure.items()):
+        return None
+    return replace(program, parameters=parameters), values
 
 
 def _fill(layout: Any, value: Any, slots: dict[str, Expr]) -> bool:
@@ -161,15 +173,3 @@ def _fill(layout: Any, value: Any, slots: dict[str, Expr]) -> bool:
     if isinstance(layout, tuple) and isinstance(value, tuple) and len(layout) == len(value):
         return all(_fill(*pair, slots) for pair in zip(layout, value, strict=True))
     return False
-
-
-def slot_values(program: Program) -> dict[str, Number] | None:
-    """None if one is not finite: only lowering can tell whether the file then needs it."""
-    values: dict[str, Number] = {}
-    bind = Binder(values)
-    for parameter in program.parameters.values():
-        for slot, definition in parameter.slots.items():
-            values[slot] = bind.number(definition)
-            if not math.isfinite(to_float(values[slot])):
-                return None
-    return values

@@ -11,7 +11,7 @@ from sojourn.compiler.laws.base import map_arguments
 from sojourn.compiler.laws.build import build_law
 from sojourn.compiler.laws.joint import correlation_fault
 from sojourn.compiler.numerics.arrays import SMALLEST
-from sojourn.compiler.program import Joint, Measure, Program, Rule
+from sojourn.compiler.program import Measure, Program, Rule
 from sojourn.compiler.rule_faults import SUM_SLACK, bad_probability, bad_rate, bad_sum
 from sojourn.dsl.diagnostics import ModelError, Report
 from sojourn.dsl.wording import listing
@@ -20,8 +20,12 @@ from sojourn.dsl.wording import listing
 def build_laws(program: Program, bind: Binder, report: Report) -> tuple[Law, ...]:
     built: dict[object, Law] = {}
     laws = []
-    sound = [joint for joint in program.joints if _check_joint(joint, report)]
-    unsound = {a for joint in program.joints if joint not in sound for a in joint.activities}
+    unsound: set[int] = set()
+    for joint in program.joints:
+        correlation = to_float(joint.correlation.value)
+        if problem := correlation_fault(joint.kind, correlation, len(joint.activities)):
+            report.error(joint.span, *problem)
+            unsound.update(joint.activities)
     idle = {rule.activity for rule in program.rules if rule.guard == ZERO}
     for index, activity in enumerate(program.activities):
         call = activity.law
@@ -37,13 +41,6 @@ def build_laws(program: Program, bind: Binder, report: Report) -> tuple[Law, ...
                         raise
                     laws.append(Exponential(1.0, 0.0))
     return tuple(laws)
-
-
-def _check_joint(joint: Joint, report: Report) -> bool:
-    value = to_float(joint.correlation.value)
-    if problem := correlation_fault(joint.kind, value, len(joint.activities)):
-        report.error(joint.span, *problem)
-    return not problem
 
 
 def check_values(

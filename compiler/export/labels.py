@@ -1,7 +1,5 @@
 """Short texts for the rates, probabilities and laws of a model, in its author's own symbols."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """The state space in the forms that other libraries take: a networkx graph, a sparse generator."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 
@@ -125,9 +123,8 @@ def _edges(
     laws = [labels.law(activity) for activity in model.symbolic.activities]
     chances: dict[Expr, Any] = {}
     texts = labels.in_state
-    edges = np.flatnonzero(
-        np.isin(chain.source, list(values)) & np.isin(chain.target, list(values))
-    )
+    states = list(values)
+    edges = np.flatnonzero(np.isin(chain.source, states) & np.isin(chain.target, states))
     timed = chain.clock != NO_CLOCK
     for edge in edges[np.lexsort((chain.arc[edges], chain.source[edges]))].tolist():
         source, arc = int(chain.source[edge]), int(chain.arc[edge])
@@ -137,21 +134,18 @@ def _edges(
             chances[chance] = dynamics.packing.reader(chain.codes)(chance)
         probability = to_float(chance.value) if chance.is_constant else chances[chance][source]
         own = values[source]
-        yield (
-            source,
-            int(chain.target[edge]),
-            {
-                "rate": None if timed[edge] else float(chain.weight[edge]),
-                "probability": float(probability),
-                "activity": None if rule.activity is None else activities[rule.activity],
-                "law": None if rule.activity is None else laws[rule.activity],
-                "name": rule.name,
-                "rate_text": rule.rate and texts(rule.rate, "" if rule.loop else rule.text, own),
-                "probability_text": None
-                if branch.probability == ONE
-                else texts(branch.probability, "" if rule.loop else branch.text, own),
-                "carries": tuple(activities[c] for c in clocks.carried[clocks.case[edge]]),
-                "restart": tuple(activities[c] for c in sorted(rule.restarts)),
-                "line": rule.span.line,
-            },
-        )
+        data = {
+            "rate": None if timed[edge] else float(chain.weight[edge]),
+            "probability": float(probability),
+            "activity": None if rule.activity is None else activities[rule.activity],
+            "law": None if rule.activity is None else laws[rule.activity],
+            "name": rule.name,
+            "rate_text": rule.rate and texts(rule.rate, "" if rule.loop else rule.text, own),
+            "probability_text": None
+            if branch.probability == ONE
+            else texts(branch.probability, "" if rule.loop else branch.text, own),
+            "carries": tuple(activities[c] for c in clocks.carried[clocks.case[edge]]),
+            "restart": tuple(activities[c] for c in sorted(rule.restarts)),
+            "line": rule.span.line,
+        }
+        yield source, int(chain.target[edge]), data

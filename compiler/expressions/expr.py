@@ -17,6 +17,8 @@ from sojourn.compiler.expressions.kinds import KINDS
 
 PARAMETER, STATE, TIME, QUANTITY = 1, 2, 4, 8
 """The bits of `Expr.reads`."""
+VARYING = STATE | TIME | QUANTITY
+"""What the values of the parameters do not settle."""
 
 QUANTITIES = KINDS.keys()
 _LEAVES = {"constant": 0, "parameter": PARAMETER, "variable": STATE, "time": TIME}

@@ -10,8 +10,8 @@ from sojourn.compiler.lowering import activities, definitions, measures
 from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.rules import Rules
 from sojourn.compiler.lowering.scope import Scope
-from sojourn.compiler.lowering.size_estimate import SizeEstimate
-from sojourn.compiler.lowering.states import check_kind, check_size, named_states
+from sojourn.compiler.lowering.size_estimate import SizeEstimate, check_state_lines
+from sojourn.compiler.lowering.states import check_kind, named_states
 from sojourn.compiler.lowering.trampoline import run
 from sojourn.compiler.lowering.usage import check_usage
 from sojourn.compiler.lowering.values import description
@@ -31,7 +31,7 @@ def lower(
 
     An override is a syntax node, a number, or nested tuples of numbers.
     """
-    check_size(tree, limits)
+    check_state_lines(tree, limits)
     scope = Scope(tree, report)
     check_kind(scope, report)
     check_usage(scope, overrides, report)
@@ -86,7 +86,7 @@ def _measures(lowering: Lowering) -> dict[str, Measure]:
     found: dict[str, Measure] = {}
     scope = lowering.scope
     with lowering.report.catching():
-        for name, value in run(measures.all_built_in(lowering)).items():
+        for name, value in run(measures.built_in(lowering)).items():
             found[name] = Measure(value, scope.tree.span, declared=False)
     for name, statement in scope.measures.items():
         with lowering.report.catching():

@@ -1,7 +1,5 @@
 """Activities, their laws as written, and the joint laws among them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +18,7 @@ from sojourn.dsl.parsing.number_mistakes import decimal_comma
 from sojourn.dsl.source import Span
 from sojourn.dsl.wording import did_you_mean, listing
 
+Declaration = syntax.Activity | syntax.JointActivity
 _OTHER_NAMES = {
     "exp": "exponential",
     "wald": "inverse_gaussian",
@@ -108,52 +107,40 @@ def _argument(lowering: Lowering, node: syntax.Node, place: Place, key: str, is_
     return items
 
 
-def declared_activities(lowering: Lowering, statement: syntax.Node) -> list[Activity]:
+def declared(lowering: Lowering, statement: Declaration) -> list[Activity]:
     if isinstance(statement, syntax.JointActivity):
         return _downton_marginals(lowering, statement)
-    assert isinstance(statement, syntax.Activity)
     family = run(definitions.family(lowering, statement.name))
-    found = []
+    found, span = [], statement.name.span
     for index in [None] if family is None else family:
         law = law_call(lowering, statement.law, unrolling.member_place(statement, index))
         name = unrolling.member_name(statement.name.text, index)
-        found.append(_declared(statement, name, law, statement.name.span))
+        found.append(Activity(name, law, statement.resume, False, span, description(statement)))
     return found
 
 
-def _declared(
-    statement: syntax.Activity | syntax.JointActivity, name: str, law: LawCall, span: Span
-) -> Activity:
-    return Activity(name, law, statement.resume, False, span, description(statement))
-
-
 def _joint_arguments(
-    lowering: Lowering, law: syntax.Law, name: str
+    lowering: Lowering, law: syntax.Law, name: str, declares: Sequence[syntax.Name] = ()
 ) -> dict[str, tuple[Expr, Span]]:
+    hint = f"the form is: {JOINT_LAWS[name].example}"
     if law.name.text.lower() != name:
-        hint = f"the form is: {JOINT_LAWS[name].example}"
         raise fault(law.name.span, f"expected {name} here, but found '{law.name.text}'", hint)
-    given = _named_arguments(law, [JOINT_LAWS[name].arguments])
-    return {
-        key: (_argument(lowering, node, TOP, key, False), node.span) for key, node in given.items()
+    arguments = {
+        key: (_argument(lowering, node, TOP, key, False), node.span)
+        for key, node in _named_arguments(law, [JOINT_LAWS[name].arguments]).items()
     }
-
-
-def _downton(lowering: Lowering, statement: syntax.JointActivity) -> dict[str, tuple[Expr, Span]]:
-    arguments = _joint_arguments(lowering, statement.law, "downton")
-    if len(statement.names) != 2:
-        hint = f"the form is: {JOINT_LAWS['downton'].example}"
-        raise fault(statement.names[0].span, "downton is a law of exactly two activities", hint)
+    if declares and len(declares) != 2:
+        raise fault(declares[0].span, f"{name} is a law of exactly two activities", hint)
     return arguments
 
 
 def _downton_marginals(lowering: Lowering, statement: syntax.JointActivity) -> list[Activity]:
-    arguments = _downton(lowering, statement)
-    found = []
+    arguments = _joint_arguments(lowering, statement.law, "downton", statement.names)
+    found, said = [], description(statement)
     for name, key in zip(statement.names, ("rate1", "rate2"), strict=True):
         rate, span = arguments[key]
         law = LawCall(Exponential, {"rate": rate * (1 - arguments["r"][0])}, {"rate": span}, span)
-        found.append(_declared(statement, name.text, law, name.span))
+        found.append(Activity(name.text, law, statement.resume, False, name.span, said))
     return found
 
 
@@ -162,7 +149,8 @@ def joint(
 ) -> Joint:
     """The joint law that a statement declares; `taken` gathers the activities that have one."""
     if isinstance(statement, syntax.JointActivity):
-        kind, (correlation, span) = "downton", _downton(lowering, statement)["r"]
+        kind = "downton"
+        correlation, span = _joint_arguments(lowering, statement.law, kind, statement.names)["r"]
         names = [(name.text, name.span) for name in statement.names]
     else:
         assert isinstance(statement, syntax.Correlate)

@@ -1,23 +1,12 @@
 """What all parts of the lowering share: definitions done so far, and the budget of terms."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from sojourn.compiler.expressions.arithmetic import Number, spoken, to_float
-from sojourn.compiler.expressions.expr import (
-    QUANTITY,
-    STATE,
-    TIME,
-    ZERO,
-    Binder,
-    Expr,
-    variable,
-    walk,
-)
+from sojourn.compiler.expressions.expr import STATE, VARYING, ZERO, Binder, Expr, walk
 from sojourn.compiler.lowering.scope import Scope
-from sojourn.compiler.lowering.trampoline import Task
+from sojourn.compiler.lowering.trampoline import Result, Task
 from sojourn.compiler.lowering.values import DEEPEST_LIST, Value, Vector, flatten, short
 from sojourn.compiler.program import Parameter, Variable
 from sojourn.dsl import syntax
@@ -25,8 +14,6 @@ from sojourn.dsl.diagnostics import LimitError, ModelError, Report, fault
 from sojourn.dsl.limits import Limits, too_deep, too_many_terms
 from sojourn.dsl.source import Span
 
-NAMED_STATE = variable(0)
-"""The variable whose values are the named states."""
 NODES_PER_TERM = 10
 """Nodes that may be visited for each term of the limit, so that long bodies are bounded too."""
 
@@ -48,7 +35,7 @@ class Context:
         self._decided: set[Expr] = set()
         self._terms = self._nodes = 0
 
-    def once(self, key: str, span: Span, define: Callable[[], Task[Any]]) -> Task[Any]:
+    def once(self, key: str, span: Span, define: Callable[[], Task[Result]]) -> Task[Result]:
         """A definition, worked out on first use. `key` is its name as a message shows it."""
         if key in self._open:
             path = list(self._open)
@@ -65,11 +52,11 @@ class Context:
             del self._open[key]
         if isinstance(self._done[key], ModelError):
             raise self._done[key]
-        return self._done[key]
+        return cast(Result, self._done[key])
 
     def fixed(self, value: Expr, node: syntax.Node, what: str) -> Expr:
         """An expression that may read parameters only."""
-        if value.reads & (STATE | TIME | QUANTITY):
+        if value.reads & VARYING:
             source = "the state" if value.reads & STATE else "the time or a measure"
             hint = "it may read only parameters, and values derived from them"
             raise fault(node.span, f"{what} cannot depend on {source}", hint)

@@ -6,19 +6,11 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from sojourn.compiler.expressions.arithmetic import spoken, to_float
-from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, make, parameter, variable
+from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, constant, make, parameter, variable
 from sojourn.compiler.lowering import unrolling
-from sojourn.compiler.lowering.context import NAMED_STATE
 from sojourn.compiler.lowering.scope import WORDS
 from sojourn.compiler.lowering.trampoline import Task
-from sojourn.compiler.lowering.values import (
-    TOP,
-    Value,
-    Vector,
-    already_reported,
-    description,
-    from_python,
-)
+from sojourn.compiler.lowering.values import TOP, Value, Vector, already_reported, description
 from sojourn.compiler.program import Parameter, Variable
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import fault
@@ -26,6 +18,9 @@ from sojourn.dsl.source import Span
 
 if TYPE_CHECKING:
     from sojourn.compiler.lowering.expressions import Lowering
+
+NAMED_STATE = variable(0)
+"""The variable whose values are the named states."""
 
 
 def in_states(indices: list[int]) -> Expr:
@@ -46,8 +41,7 @@ def named(lowering: Lowering, name: syntax.Name) -> Task[Value]:
             raise fault(name.span, f"'{text}' is {kind}, and has no value in a state", hint)
         raise already_reported()
     if (yield family(lowering, name)) is None:
-        single: Value = yield member(lowering, name, None)
-        return single
+        return (yield from member(lowering, name, None))
     everyone: Vector = yield members(lowering, name)
     if scope.kind(text) != "activity":
         return everyone
@@ -66,8 +60,7 @@ def family(lowering: Lowering, name: syntax.Name) -> Task[range | None]:
         lowering.charge(len(indices), loop.span)
         return indices
 
-    found: range = yield from lowering.once(f"the range of {name.text}", name.span, define)
-    return found
+    return (yield from lowering.once(f"the range of {name.text}", name.span, define))
 
 
 def members(lowering: Lowering, name: syntax.Name) -> Task[Vector]:
@@ -78,8 +71,7 @@ def members(lowering: Lowering, name: syntax.Name) -> Task[Vector]:
             items.append((yield member(lowering, name, index)))
         return lowering.listed(items, name.span, indices.start)
 
-    vector: Vector = yield from lowering.once(f"all of {name.text}", name.span, define)
-    return vector
+    return lowering.once(f"all of {name.text}", name.span, define)
 
 
 def member(lowering: Lowering, name: syntax.Name, index: int | None) -> Task[Value]:
@@ -92,12 +84,11 @@ def _define(lowering: Lowering, name: syntax.Name, index: int | None, key: str) 
     declared = scope.names[name.text]
     statement = declared.statement
     place = unrolling.member_place(statement, index)
-    value: Value
     if declared.kind == "parameter":
-        value = yield _parameter(lowering, statement)
-    elif declared.kind == "derived value":
-        value = yield lowering.value(statement.value, place)
-    elif declared.kind == "variable":
+        return (yield from _parameter(lowering, statement))
+    if declared.kind == "derived value":
+        return (yield from lowering.value(statement.value, place))
+    if declared.kind == "variable":
         low = yield lowering.integer(statement.low, place, "a variable's lower bound")
         high = yield lowering.integer(statement.high, place, "a variable's upper bound")
         initial = yield lowering.integer(statement.initial, place, "a variable's initial value")
@@ -108,25 +99,23 @@ def _define(lowering: Lowering, name: syntax.Name, index: int | None, key: str) 
         if not low <= initial <= high:
             message = f"'{key}' starts at {initial}, outside its range {low}..{high}"
             raise fault(statement.initial.span, message, "widen the range, or start inside it")
-        value = variable(len(lowering.variables))
         lowering.variables.append(Variable(key, low, high, initial, statement.family and name.text))
-    elif declared.kind == "activity":
+        return variable(len(lowering.variables) - 1)
+    if declared.kind == "activity":
         guards = yield unrolling.guards_on(lowering, name)
-        value = make("or", *guards.get(key, ()))
-    elif declared.kind == "state":
-        value = in_states([scope.states[name.text]])
-    elif name.text in scope.tagged:
-        value = in_states(scope.tagged[name.text])
-    else:
-        value = yield lowering.condition(statement.condition, TOP)
-    return value
+        return make("or", *guards.get(key, ()))
+    if declared.kind == "state":
+        return in_states([scope.states[name.text]])
+    if name.text in scope.tagged:
+        return in_states(scope.tagged[name.text])
+    return (yield from lowering.condition(statement.condition, TOP))
 
 
 def _parameter(lowering: Lowering, statement: syntax.Param) -> Task[Value]:
     name = statement.name.text
     given = lowering.overrides.get(name, statement.value)
     node = given if isinstance(given, syntax.Node) else statement.name
-    value = (yield lowering.value(given, TOP)) if given is node else from_python(given)
+    value = (yield lowering.value(given, TOP)) if given is node else _from_python(given)
     lowering.charge(value.size if isinstance(value, Vector) else 0, node.span)
     slots: dict[str, Expr] = {}
 
@@ -146,6 +135,11 @@ def _parameter(lowering: Lowering, statement: syntax.Param) -> Task[Value]:
     span = statement.name.span
     lowering.parameters[name] = Parameter(name, layout, slots, span, description(statement))
     return result
+
+
+def _from_python(value: Any) -> Value:
+    """An override that is a number, or nested tuples of numbers."""
+    return Vector(tuple(map(_from_python, value))) if isinstance(value, tuple) else constant(value)
 
 
 def up(lowering: Lowering, span: Span) -> Task[Expr]:

@@ -1,10 +1,8 @@
 """From an expression of the syntax tree to an `Expr`."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
-from sojourn.compiler.expressions.expr import QUANTITY, STATE, TIME, ZERO, Expr, make, truth
+from sojourn.compiler.expressions.expr import VARYING, ZERO, Expr, make, truth
 from sojourn.compiler.lowering import definitions, functions, measures
 from sojourn.compiler.lowering.context import Context
 from sojourn.compiler.lowering.trampoline import Task
@@ -19,42 +17,40 @@ class Lowering(Context):
 
     def value(self, node: syntax.Node, place: Place) -> Task[Value]:
         self.count_node(node)
-        result: Value
         match node:
             case syntax.Number():
-                result = literal(node)
+                return literal(node)
             case syntax.Name() if node.text in place.local:
-                result = place.local[node.text]
+                return place.local[node.text]
             case syntax.Name() if place.measure is not None:
-                result = yield measures.named(self, node, place.measure)
+                return (yield from measures.named(self, node, place.measure))
             case syntax.Name():
-                result = yield definitions.named(self, node)
+                return (yield from definitions.named(self, node))
             case syntax.ListOf():
-                result = self.listed((yield self.each(node.items, place)), node.span)
+                return self.listed((yield self.each(node.items, place)), node.span)
             case syntax.Index():
-                result = yield self._index(node, place)
+                return (yield from self._index(node, place))
             case syntax.Unary(operator="not"):
-                result = make("not", (yield self.condition(node.operand, place)))
+                return make("not", (yield self.condition(node.operand, place)))
             case syntax.Unary():
-                operand = yield self.number(node.operand, place)
-                result = -operand if node.operator == "-" else operand
+                operand: Expr = yield self.number(node.operand, place)
+                return -operand if node.operator == "-" else operand
             case syntax.Power():
                 base = yield self.number(node.base, place)
-                result = make("^", base, (yield self.number(node.exponent, place)))
+                return make("^", base, (yield self.number(node.exponent, place)))
             case syntax.Chain() if node.operators[0] in ("and", "or"):
-                result = yield self._logic(node, place)
+                return (yield from self._logic(node, place))
             case syntax.Chain():
-                result = _chain(node.operators, (yield self.each(node.operands, place, True)))
+                return _chain(node.operators, (yield self.each(node.operands, place, True)))
             case syntax.Conditional():
-                result = yield self._conditional(node, place)
+                return (yield from self._conditional(node, place))
             case syntax.Call():
-                result = yield functions.call(self, node, place)
+                return (yield from functions.call(self, node, place))
             case syntax.Aggregate():
-                result = yield functions.aggregate(self, node, place)
+                return (yield from functions.aggregate(self, node, place))
             case _:
                 hint = "a change of state is counted by frequency(before -> after)"
                 raise fault(node.span, "'->' has no meaning here", hint)
-        return result
 
     def number(self, node: syntax.Node, place: Place) -> Task[Expr]:
         value = yield from self.value(node, place)
@@ -98,7 +94,7 @@ class Lowering(Context):
 
     def _index(self, node: syntax.Index, place: Place) -> Task[Value]:
         index: Expr = yield self.number(node.index, place)
-        varies = index.reads & (STATE | TIME | QUANTITY)
+        varies = index.reads & VARYING
         base: Value | None = None
         if isinstance(node.base, syntax.Name) and node.base.text not in place.local:
             family: range | None = yield definitions.family(self, node.base)
@@ -144,7 +140,7 @@ class Lowering(Context):
                     raise
         if len(choices) == 1:
             return choices[0]
-        if not condition.reads & (STATE | TIME | QUANTITY) and isinstance(choices[0], Vector):
+        if not condition.reads & VARYING and isinstance(choices[0], Vector):
             return choices[0 if self.decide(condition) else 1]
         self.charge(choices[0].size if isinstance(choices[0], Vector) else 0, node.span)
         return zipped(lambda *both: make("if", condition, *both), choices, node)

@@ -62,9 +62,8 @@ def aggregate(lowering: Lowering, node: syntax.Aggregate, place: Place) -> Task[
     low, high = yield lowering.each((loop.low, loop.high), place, True)
     varies = (low.reads | high.reads) & STATE
     if varies and name not in ("min", "max"):
-        indices = range(
-            _extent(lowering, low, loop.low)[0], _extent(lowering, high, loop.high)[1] + 1
-        )
+        least, most = _extent(lowering, low, loop.low)[0], _extent(lowering, high, loop.high)[1]
+        indices = range(least, most + 1)
     else:
         indices = yield lowering.indices(loop, place)
     items: list[Expr] = []

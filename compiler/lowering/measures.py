@@ -18,7 +18,14 @@ if TYPE_CHECKING:
 FUNCTIONS = ("fraction", "average", "frequency", "time_to", "at", "total")
 
 
-def built_in(up: Expr, busy: Expr | None) -> dict[str, Expr]:
+def built_in(lowering: Lowering) -> Task[dict[str, Expr]]:
+    return lowering.once("the built-in measures", lowering.scope.tree.span, lambda: _all(lowering))
+
+
+def _all(lowering: Lowering) -> Task[dict[str, Expr]]:
+    tagged = lowering.scope.kind("busy") == "tag"
+    busy = (yield definitions.named(lowering, syntax.Name("busy"))) if tagged else None
+    up = yield definitions.up(lowering, lowering.scope.tree.span)
     down = make("not", up)
     availability, unavailability = make("average", up), make("average", down)
     failures = quantities.frequency(changes=[(up, down)])
@@ -39,15 +46,6 @@ def built_in(up: Expr, busy: Expr | None) -> dict[str, Expr]:
     return found
 
 
-def all_built_in(lowering: Lowering) -> Task[dict[str, Expr]]:
-    def define() -> Task[dict[str, Expr]]:
-        tagged = lowering.scope.kind("busy") == "tag"
-        busy = (yield definitions.named(lowering, syntax.Name("busy"))) if tagged else None
-        return built_in((yield definitions.up(lowering, lowering.scope.tree.span)), busy)
-
-    return lowering.once("the built-in measures", lowering.scope.tree.span, define)
-
-
 def declared(lowering: Lowering, name: syntax.Name) -> Task[Expr]:
     body, place = lowering.scope.measures[name.text].value, Place(measure=name.text)
     return lowering.once(f"measure {name.text}", name.span, lambda: lowering.number(body, place))
@@ -60,16 +58,12 @@ def named(lowering: Lowering, name: syntax.Name, within: str) -> Task[Value]:
     if not scope.is_measure(text) or (text == within and is_value):
         return without_state((yield definitions.named(lowering, name)), name)
     if is_value:
-        raise fault(
-            name.span,
-            f"'{text}' names both a measure and a {scope.kind(text)}",
-            f"rename the {scope.kind(text)}, so that it is clear which is meant here",
-        )
-    known = yield all_built_in(lowering)
+        hint = f"rename the {scope.kind(text)}, so that it is clear which is meant here"
+        raise fault(name.span, f"'{text}' names both a measure and a {scope.kind(text)}", hint)
+    known = yield from built_in(lowering)
     if text in scope.measures and not (text == within and text in known):
         return (yield from declared(lowering, name))
-    found: Expr = known["mtsf" if text == "mttf" else text]
-    return found
+    return known["mtsf" if text == "mttf" else text]
 
 
 def without_state(value: Value, node: syntax.Node) -> Value:

@@ -13,7 +13,6 @@ from sojourn.compiler.expressions.expr import (
     substitute,
 )
 from sojourn.compiler.lowering import activities, definitions, unrolling
-from sojourn.compiler.lowering.context import NAMED_STATE
 from sojourn.compiler.lowering.expressions import Lowering
 from sojourn.compiler.lowering.trampoline import run
 from sojourn.compiler.lowering.values import TOP, Place, already_reported, short
@@ -23,6 +22,7 @@ from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import ModelError, fault
 
 Written = syntax.When | syntax.Transition
+Choice = syntax.Outcome | syntax.Target
 
 
 class Rules:
@@ -36,9 +36,9 @@ class Rules:
         self._places: list[int] = []
         statements = list(enumerate(self._scope.tree.statements))
         for self._position, statement in statements:
-            if isinstance(statement, syntax.Activity | syntax.JointActivity):
+            if isinstance(statement, activities.Declaration):
                 with lowering.report.catching():
-                    for activity in activities.declared_activities(lowering, statement):
+                    for activity in activities.declared(lowering, statement):
                         self.index_of[activity.name] = self._add(activity)
         for self._position, statement in statements:
             if isinstance(statement, Written | syntax.For):
@@ -95,35 +95,25 @@ class Rules:
         ]
         restarts = frozenset(map(self._index, restarted))
         name = timing.name.text if timing.name else None
+        timed_at = trigger.value.span if isinstance(trigger, syntax.Rate) else trigger.span
+        span, loop = written.span, str(place)
 
         def add(
             guard: Expr, rate: Expr | None, activity: int | None, text: str, *events: str
         ) -> None:
             for event in filter(None, {*events, name}):
                 lowering.rules_of.setdefault(event, []).append(len(self.rules))
-            span = trigger.value.span if isinstance(trigger, syntax.Rate) else trigger.span
-            self.rules.append(
-                Rule(
-                    guard,
-                    branches,
-                    rate,
-                    activity,
-                    restarts,
-                    name,
-                    written.span,
-                    span,
-                    text,
-                    source,
-                    str(place),
-                )
+            rule = Rule(
+                guard, branches, rate, activity, restarts, name, span, timed_at, text, source, loop
             )
+            self.rules.append(rule)
 
         if isinstance(trigger, syntax.Rate):
             self._check_rate(trigger.value, place)
             add(guard, self._number(trigger.value, place, source), None, short(trigger.value))
         elif isinstance(trigger, syntax.Law):
             law, text = activities.law_call(lowering, trigger, place), short(trigger)
-            label = (name or text) + (f" ({place})" if str(place) else "")
+            label = (name or text) + (f" ({loop})" if loop else "")
             add(guard, None, self._add(Activity(label, law, False, True, trigger.span)), text)
         else:
             family = trigger.name.text
@@ -150,16 +140,16 @@ class Rules:
             raise already_reported()
         return self.index_of[activity]
 
-    def _number(self, node: syntax.Node | None, place: Place, source: int | None = None) -> Expr:
-        value = ONE if node is None else run(self._lowering.number(node, place))
+    def _number(self, node: syntax.Node, place: Place, source: int | None = None) -> Expr:
+        value = run(self._lowering.number(node, place))
         if source is not None and value.reads & STATE:
-            return substitute(value, {NAMED_STATE: constant(source)})
+            return substitute(value, {definitions.NAMED_STATE: constant(source)})
         return value
 
     def _target(self, target: syntax.Target, source: int) -> Branch:
         self._scope.expect(target.state, "state", "a transition leads from a state to a state")
-        update = (0, constant(self._scope.states[target.state.text]))
-        return _branch(self._number(target.probability, TOP, source), (update,), target)
+        entered = constant(self._scope.states[target.state.text])
+        return self._branch(target, {0: entered}, TOP, source)
 
     def _outcome(self, outcome: syntax.Outcome, place: Place) -> Branch:
         lowering = self._lowering
@@ -182,7 +172,15 @@ class Rules:
                 new = make("if", before, UNDEFINED, new)
                 values[old.value] = make("if", picked, new, values.get(old.value, old))
                 written[old.value] = make("or", before, picked)
-        return _branch(self._number(outcome.probability, place), tuple(values.items()), outcome)
+        return self._branch(outcome, values, place)
+
+    def _branch(
+        self, node: Choice, values: dict[int, Expr], place: Place, source: int | None = None
+    ) -> Branch:
+        updates, chance = tuple(values.items()), node.probability
+        if chance is None:
+            return Branch(ONE, updates, node.span)
+        return Branch(self._number(chance, place, source), updates, chance.span, short(chance))
 
     def _check_repeats(self) -> None:
         report = self._lowering.report
@@ -202,11 +200,3 @@ class Rules:
                     state = list(self._scope.states)[rule.source]
                     with report.catching():
                         raise enabled_twice(first, rule, state)
-
-
-def _branch(
-    probability: Expr, updates: tuple[tuple[int, Expr], ...], node: syntax.Target | syntax.Outcome
-) -> Branch:
-    if node.probability is None:
-        return Branch(probability, updates, node.span)
-    return Branch(probability, updates, node.probability.span, short(node.probability))

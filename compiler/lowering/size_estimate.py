@@ -11,7 +11,17 @@ from sojourn.compiler.lowering.trampoline import Task, run
 from sojourn.compiler.lowering.values import TOP, Place
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import LimitError, ModelError
-from sojourn.dsl.limits import too_many_terms
+from sojourn.dsl.limits import Limits, too_many_terms
+
+
+def check_state_lines(tree: syntax.File, limits: Limits) -> None:
+    """Every state of a line takes every flag and tag of it."""
+    count = 0
+    for statement in tree.statements:
+        if isinstance(statement, syntax.State):
+            count += len(statement.names) * (len(statement.flags) + len(statement.tags))
+            if count > NODES_PER_TERM * limits.terms:
+                raise too_many_terms(statement.span, limits)
 
 
 @dataclass

@@ -1,22 +1,10 @@
 """Named states with their flags, and the rule that a model is of one kind."""
 
-from sojourn.compiler.lowering.context import NODES_PER_TERM
 from sojourn.compiler.lowering.scope import Scope
 from sojourn.compiler.lowering.values import description
 from sojourn.compiler.program import NamedState
 from sojourn.dsl import syntax
 from sojourn.dsl.diagnostics import Report
-from sojourn.dsl.limits import Limits, too_many_terms
-
-
-def check_size(tree: syntax.File, limits: Limits) -> None:
-    """Every state of a line takes every flag and tag of it."""
-    count = 0
-    for statement in tree.statements:
-        if isinstance(statement, syntax.State):
-            count += len(statement.names) * (len(statement.flags) + len(statement.tags))
-            if count > NODES_PER_TERM * limits.terms:
-                raise too_many_terms(statement.span, limits)
 
 
 def check_kind(scope: Scope, report: Report) -> None:

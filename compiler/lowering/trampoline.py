@@ -1,17 +1,17 @@
 """Recursion without Python's stack, so that a chain of 10,000 definitions is no problem."""
 
 from collections.abc import Generator
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from sojourn.dsl.diagnostics import ModelError
 
-_Result = TypeVar("_Result")
+Result = TypeVar("Result")
 
-Task = Generator[Any, Any, _Result]
+Task = Generator[Any, Any, Result]
 """A generator that yields other tasks, and is sent their results or thrown their errors."""
 
 
-def run(task: Task[_Result]) -> _Result:
+def run(task: Task[Result]) -> Result:
     stack: list[Task[Any]] = [task]
     result: Any = None
     error: ModelError | None = None
@@ -27,5 +27,4 @@ def run(task: Task[_Result]) -> _Result:
             error = raised.with_traceback(None)
     if error:
         raise error
-    answer: _Result = result
-    return answer
+    return cast(Result, result)

@@ -48,10 +48,6 @@ def check_usage(scope: Scope, overrides: Mapping[str, Any], report: Report) -> N
                 # A misspelt name is also what leaves the right one unused.
                 if isinstance(hint, Suggestion):
                     meant.update(hint.names)
-    _check_unused(scope, used, meant, report)
-
-
-def _check_unused(scope: Scope, used: set[str], meant: set[str], report: Report) -> None:
     for text, declared in scope.names.items():
         if text in meant:
             continue

@@ -73,11 +73,6 @@ def flatten(value: Value) -> Iterator[Expr]:
             yield item
 
 
-def from_python(value: Any) -> Value:
-    """An override that is a number, or nested tuples of numbers."""
-    return Vector(tuple(map(from_python, value))) if isinstance(value, tuple) else constant(value)
-
-
 def literal(node: syntax.Number) -> Expr:
     rounded = float(node.text)
     if not node.text.lower().partition("e")[0].strip("0."):

@@ -1,7 +1,5 @@
 """Picks the exact form of a model: as it stands if that regenerates, else in stages."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 

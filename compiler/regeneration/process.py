@@ -1,7 +1,5 @@
 """Which transitions carry a clock on, and whether that leaves a Markov regenerative process."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """The regeneration points of any model, whether or not an exact method applies to it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

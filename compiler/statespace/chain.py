@@ -1,10 +1,8 @@
 """The state graph as arrays."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -32,6 +30,7 @@ class Chain:
     """The rate of an edge; its probability where a clock fires it. Never zero."""
     arc: Integers
     """The index into `Program.arcs` of the branch that made each edge."""
+    _truths: dict[Expr, Booleans] = field(default_factory=dict, init=False)
 
     @property
     def size(self) -> int:
@@ -75,10 +74,6 @@ class Chain:
             self._truths[condition] = self._evaluate(condition) != 0
         return self._truths[condition].copy()
 
-    @cached_property
-    def _truths(self) -> dict[Expr, Booleans]:
-        return {}
-
     def counted(self, frequency: Expr) -> Booleans:
         """The edges that a `frequency` counts."""
         rules = self.dynamics.program.rules
@@ -100,7 +95,7 @@ class Chain:
         """The `matrix` of all edges, built once. It is shared, so it must not be changed."""
         return self.matrix()
 
-    def keeping(self, edges: Booleans) -> Chain:
+    def keeping(self, edges: Booleans) -> Self:
         """The part that can be reached from the initial state along these edges."""
         kept = np.flatnonzero(edges)
         reached = reachable(self.matrix(kept), self.initial)

@@ -1,7 +1,5 @@
 """What the rules do in many states at once. Exploration and simulation both start here."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import spoken
-from sojourn.compiler.expressions.evaluation import Evaluator
 from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, constant, walk
 from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import LEAST_FLOAT, Floats, Integers
@@ -130,7 +127,7 @@ class _States:
 
     def __init__(self, packing: Packing, codes: Codes) -> None:
         self._packing, self._codes = packing, codes
-        self._evaluate: Evaluator = packing.reader(codes)
+        self._evaluate = packing.reader(codes)
 
     def read(self, expression: Expr, rows: Integers) -> Floats:
         values = self._evaluate(expression)

@@ -1,7 +1,8 @@
 """A state as one integer: the values of its variables are the digits."""
 
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import accumulate, pairwise
+from operator import mul
 from typing import Any
 
 import numpy as np
@@ -23,12 +24,8 @@ class Packing:
         self._named = [state.name for state in program.states]
         self.sizes = [v.high - v.low + 1 for v in self.variables]
         self.leaves = [leaf_of(index) for index in range(len(self.variables))]
-        self.strides: list[int] = []
-        self.capacity = 1
-        for size in reversed(self.sizes):
-            self.strides.append(self.capacity)
-            self.capacity *= size
-        self.strides.reverse()
+        *strides, self.capacity = accumulate(reversed(self.sizes), mul, initial=1)
+        self.strides = strides[::-1]
         self.dtype: Any = np.int64 if self.capacity < 2**62 else object
         digits = zip(self.variables, self.strides, strict=True)
         self.initial = sum((v.initial - v.low) * stride for v, stride in digits)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
 from sojourn.dsl.diagnostics import Report
 from sojourn.dsl.prism import nodes
@@ -38,8 +38,7 @@ def compose(declarations: list[nodes.Declaration], budget: Budget) -> Process:
     for node in reversed(list(root.walk())):
         below = [done.pop(id(child)) for child in node.children()]
         if isinstance(node, nodes.Parallel):
-            shared = node.shared
-            process = reduce(lambda a, b: _parallel(a, b, shared, budget), below or [{}])
+            process = reduce(partial(_parallel, shared=node.shared, budget=budget), below or [{}])
         elif isinstance(node, nodes.Relabelled):
             process = {}
             for action, steps in below[0].items():

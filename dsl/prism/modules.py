@@ -48,7 +48,7 @@ def everything(declarations: Iterable[Declaration]) -> Iterator[Declaration]:
         yield from getattr(declaration, "members", ())
 
 
-def in_order(reads: Mapping[str, Iterable[str]], places: Mapping[str, Name]) -> list[str]:
+def in_order(reads: Mapping[str, Iterable[str]], known: Mapping[str, Formula | Copy]) -> list[str]:
     """The keys, each after those that it reads."""
     try:
         return [name for name in TopologicalSorter(reads).static_order() if name in reads]
@@ -56,22 +56,21 @@ def in_order(reads: Mapping[str, Iterable[str]], places: Mapping[str, Name]) -> 
         circle = error.args[1][::-1]
         shown = " -> ".join(circle if len(circle) < 9 else [*circle[:4], "...", *circle[-3:]])
         hint = "give one of these a definition that does not depend on the others"
-        raise fault(places[circle[0]].span, f"this definition is circular: {shown}", hint) from None
+        span = known[circle[0]].name.span
+        raise fault(span, f"this definition is circular: {shown}", hint) from None
 
 
 def formulas_in_order(declarations: Iterable[Declaration]) -> list[tuple[Formula, set[str]]]:
     """Each formula with the names that it reads directly."""
     formulas = {d.name.text: d for d in everything(declarations) if isinstance(d, Formula)}
     reads = {name: [n.text for n in names_in(f.value)] for name, f in formulas.items()}
-    order = in_order(reads, {name: formula.name for name, formula in formulas.items()})
-    return [(formulas[name], set(reads[name])) for name in order]
+    return [(formulas[name], set(reads[name])) for name in in_order(reads, formulas)]
 
 
 def with_copies(declarations: list[Declaration], budget: Budget) -> list[Declaration]:
     """The declarations, with an ordinary module in the place of each copy."""
     report = Report()
     written = by_name([d for d in declarations if isinstance(d, Module | Copy)], report)
-    bases = {name: [d.base.text] for name, d in written.items() if isinstance(d, Copy)}
     modules = {name: d for name, d in written.items() if isinstance(d, Module)}
     copies = {name: d for name, d in written.items() if isinstance(d, Copy)}
     for copy in copies.values():
@@ -79,7 +78,7 @@ def with_copies(declarations: list[Declaration], budget: Budget) -> list[Declara
         by_name([Formula(old, new) for old, new in copy.renamings], report, "renamed")
     report.raise_errors()
     copier = _Copier(declarations, budget)
-    for name in in_order(bases, {name: copy.name for name, copy in copies.items()}):
+    for name in in_order({name: [copy.base.text] for name, copy in copies.items()}, copies):
         with report.catching():
             if copies[name].base.text in modules:
                 modules[name] = copier.copy(copies[name], modules[copies[name].base.text])

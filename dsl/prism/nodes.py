@@ -1,7 +1,5 @@
 """The declarations of a PRISM file. Their expressions are those of our own syntax tree."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from sojourn.dsl.syntax import Name, Node, Update

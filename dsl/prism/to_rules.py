@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from sojourn.dsl import syntax as s
 from sojourn.dsl.diagnostics import fault
-from sojourn.dsl.editing.construction import joined
+from sojourn.dsl.editing.construction import joined, renamed
 from sojourn.dsl.prism import nodes
 from sojourn.dsl.prism.composition import Process, Step
 from sojourn.dsl.prism.naming import Naming
@@ -41,14 +41,14 @@ class Measures:
         self._process, self._naming = process, naming
         self._rates: dict[str, str] = {}
 
-    def is_counted(self, item: nodes.Reward) -> bool:
+    def _is_counted(self, item: nodes.Reward) -> bool:
         """Whether an action's reward is the same in every state, so that it needs no rate."""
         return not any(map(self._naming.reads_state, (item.guard, item.value)))
 
     def new_rates(self, structure: nodes.Rewards) -> Iterator[tuple[str, s.Let]]:
         """The total rate of each action whose reward depends on the state, when first needed."""
         for item in structure.members:
-            if item.action and self._steps(item.action) and not self.is_counted(item):
+            if item.action and self._steps(item.action) and not self._is_counted(item):
                 if (action := item.action.text) not in self._rates:
                     self._rates[action] = self._naming.fresh(f"{action or 'unlabelled'}_rate")
                     terms = [
@@ -57,31 +57,29 @@ class Measures:
                     name = s.Name(self._rates[action], span=item.span)
                     yield action, s.Let(name, None, joined("+", terms), span=item.span)
 
-    def term(self, item: nodes.Reward) -> tuple[s.Node, str | None]:
-        """What an item adds to its measure, and the action whose frequency that multiplies."""
+    def term(self, item: nodes.Reward) -> s.Node:
+        """What an item adds to its measure, in the new names."""
+        guard, value = (renamed(node, self._naming.values) for node in (item.guard, item.value))
         if item.action is None:
-            if item.value == s.Number("1"):
-                return _call("fraction", item.guard), None
-            return _call("average", _where(item.guard, item.value)), None
+            if value == s.Number("1"):
+                return _call("fraction", guard)
+            return _call("average", _where(guard, value))
         if not self._steps(item.action):
-            return _ZERO, None
-        if self.is_counted(item):
-            return _where(item.guard, item.value), item.action.text
-        rate, guard = s.Name(self._rates[item.action.text]), item.guard
-        if not isinstance(item.value, s.Number):
+            return _ZERO
+        if self._is_counted(item):
+            event = s.Name(self._naming.actions[item.action.text])
+            return joined("*", [_where(guard, value), _call("frequency", event)])
+        rate = s.Name(self._rates[item.action.text])
+        if not isinstance(value, s.Number):
             # The reward may be undefined in states where the action cannot happen.
             guard = joined("and", [guard, s.Chain((">",), (rate, _ZERO))])
-        return _call("average", _where(guard, joined("*", [item.value, rate]))), None
+        return _call("average", _where(guard, joined("*", [value, rate])))
 
     def _steps(self, action: nodes.Action) -> list[Step]:
         if action.text and action.text not in self._process:
             hint = did_you_mean(action.text, self._process, "name the action of a command")
             raise fault(action.span, f"no command has the action '{action.text}'", hint)
         return self._process.get(action.text, [])
-
-
-def frequency(factor: s.Node, name: str) -> s.Node:
-    return joined("*", [factor, _call("frequency", s.Name(name))])
 
 
 def _call(function: str, argument: s.Node) -> s.Node:

@@ -77,10 +77,6 @@ def _update(name: s.Name, value: s.Node, span: Span) -> s.Node:
     return s.Update(s.Reference(name, span=name.span), "=", value, span=span)
 
 
-def _texts(names: tuple[s.Name, ...]) -> frozenset[str]:
-    return frozenset(name.text for name in names)
-
-
 _NODES: dict[str, Callable[..., Any]] = {
     "constant": lambda kind, name, value, span: nodes.Constant(
         kind.text if kind else "int", name, value, span=span
@@ -108,10 +104,10 @@ _NODES: dict[str, Callable[..., Any]] = {
     "parallel": lambda *parts, span: nodes.Parallel(parts, None, span=span),
     "interleaved": lambda *parts, span: nodes.Parallel(parts, frozenset(), span=span),
     "restricted": lambda left, names, right, span: nodes.Parallel(
-        (left, right), _texts(names), span=span
+        (left, right), frozenset(name.text for name in names), span=span
     ),
     "hidden": lambda part, names, span: nodes.Relabelled(
-        part, dict.fromkeys(_texts(names), ""), span=span
+        part, {name.text: "" for name in names}, span=span
     ),
     "relabelled": _relabelled,
     "conditional": lambda test, then, other, span: s.Conditional(then, test, other, span=span),

@@ -202,11 +202,7 @@ class _Layout:
             yield renamed(rate, naming.values), None
         for item in structure.members:
             yield from filter(None, (*item.remarks.before, item.remarks.after))
-            term, counted = self._measures.term(item)
-            term = renamed(term, naming.values)
-            terms.append(
-                term if counted is None else to_rules.frequency(term, naming.actions[counted])
-            )
+            terms.append(self._measures.term(item))
         name, said = naming.measures[id(structure)], description(structure.remarks.after)
         if structure.name:
             yield from _change(structure.name.text, name)
