@@ -45,7 +45,7 @@ def simulated_slopes(request: StudyRequest) -> tuple[Floats, Floats]:
         pair = replace(request, options={**options, "seed": seed})
         results = [pair.answer(end) for end in (below, above)]
         pairs.append([[(found[name], found.error(name)) for name in found] for found in results])
-    values, errors = np.moveaxis(pairs, -1, 0)
+    values, errors = np.moveaxis(np.array(pairs), -1, 0)
     with np.errstate(invalid="ignore"):
         quotients = (values[:, 1] - values[:, 0]) / (high - low)
         scatter = _STUDENT * np.std(quotients, 0, ddof=1) / np.sqrt(_PAIRS)
