@@ -1,7 +1,5 @@
 """What every law of a duration knows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,10 +11,12 @@ from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.dsl.source import Span
 
+Arguments = Mapping[str, Any]
+"""The arguments of a law by name: each an `Expr`, or a tuple of them."""
 Stages = list[tuple[Expr, Expr]]
 """Exponential stages in a row (a Coxian law): each one's rate to the next, and to the end."""
-
 Value = Callable[[Expr], float]
+Forms = tuple[tuple[str, ...], ...]
 
 _AT_ONCE = 256
 """A formula takes hardly longer to read at so many times than at one."""
@@ -37,7 +37,7 @@ class Law:
     """
 
     name: ClassVar[str]
-    forms: ClassVar[tuple[tuple[str, ...], ...]]
+    forms: ClassVar[Forms]
     """The sets of arguments that it may be given; the first is the canonical one."""
     domains: ClassVar[Mapping[str, str]] = {}
     """A key of `build.DOMAINS` for each argument that need not simply be positive."""
@@ -49,6 +49,8 @@ class Law:
     """Whether the support truly ends, and has not merely run out of digits."""
     atoms: tuple[Floats, Floats] = (np.zeros(0), np.zeros(0))
     """The rising times that have a probability of their own, and those probabilities."""
+    discrete: bool = False
+    """Whether it has nothing but atoms."""
     corners: tuple[float, ...] = ()
     """Other times at which the density is not smooth."""
     constant_rate: float | None = None
@@ -90,6 +92,14 @@ class Law:
         """The density of the part without atoms, for t > 0."""
         return np.zeros_like(t)
 
+    @cached_property
+    def has_atoms(self) -> bool:
+        return len(self.atoms[0]) > 0
+
+    @cached_property
+    def may_be_instant(self) -> bool:
+        return 0 in self.atoms[0]
+
     def mass_at(self, t: Floats) -> Floats:
         times, masses = self.atoms
         if not len(times):
@@ -129,10 +139,6 @@ def first_time(holds: Callable[[Floats], Any], shape: tuple[int, ...], latest: f
             high = np.where(found, tried, high).min(axis=0)
             low = np.where(tried < high, tried, low).max(axis=0)
     return np.asarray(high).view(np.float64)
-
-
-Arguments = Mapping[str, Any]
-"""The arguments of a law by name: each an `Expr`, or a tuple of them."""
 
 
 @dataclass(frozen=True)

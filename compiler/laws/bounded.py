@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr, make
-from sojourn.compiler.laws.base import Arguments, BadLaw, Law
+from sojourn.compiler.laws.base import Arguments, BadLaw, Forms, Law
 from sojourn.compiler.numerics.arrays import Floats
 
 
@@ -22,10 +22,10 @@ def _check_order(low: float, high: float) -> None:
 
 class Empirical(Law):
     name: ClassVar[str] = "empirical"
-    forms: ClassVar[tuple[tuple[str, ...], ...]] = (("values",),)
+    forms: ClassVar[Forms] = (("values",),)
     lists: ClassVar[tuple[str, ...]] = ("values",)
     domains: ClassVar[Mapping[str, str]] = {"values": "non-negative", "value": "non-negative"}
-    bounded = True
+    bounded = discrete = True
 
     def __init__(self, values: tuple[float, ...]) -> None:
         self.values = np.sort(values)
@@ -146,9 +146,7 @@ class Triangular(Law):
     def density(self, t: Floats) -> Floats:
         rising, falling = (t - self.low) / (self.rise or 1), (self.high - t) / (self.fall or 1)
         inside = (self.low <= t) & (t < self.high)
-        return np.asarray(
-            np.where(inside, np.where(t < self.mode, rising, falling), 0.0) * 2 / self.width
-        )
+        return np.where(inside, np.where(t < self.mode, rising, falling) * 2 / self.width, 0.0)
 
     def _inverse(self, below: Floats, above: Floats) -> Floats:
         early = self.low + np.sqrt(below * self.width * self.rise)

@@ -7,9 +7,8 @@ import numpy as np
 
 from sojourn.compiler.expressions.arithmetic import spoken, to_float
 from sojourn.compiler.expressions.expr import Binder
-from sojourn.compiler.laws import Law
+from sojourn.compiler.laws import Custom, Law
 from sojourn.compiler.laws.base import BadLaw, LawCall, map_arguments
-from sojourn.compiler.laws.custom import Custom
 from sojourn.dsl.diagnostics import fault
 
 DOMAINS: dict[str, tuple[Callable[[float], bool], str]] = {

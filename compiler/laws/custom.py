@@ -7,7 +7,7 @@ from sojourn.compiler.expressions.expr import Expr, T, walk
 from sojourn.compiler.laws.base import Arguments, BadLaw, Law, first_time
 from sojourn.compiler.laws.custom_breaks import BESIDE, MOST_BREAKS, breaks_of, tidy
 from sojourn.compiler.laws.custom_tails import overflows, read, read_exactly
-from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, UNDERFLOW, Floats
+from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, UNDERFLOW, Booleans, Floats
 from sojourn.compiler.numerics.quadrature import gauss_rule, integrate, panel_edges
 
 _SLACK = 1e-12
@@ -46,7 +46,8 @@ class Custom(Law):
         coarse = coarse[coarse >= self._first]
         end = self._end(coarse)
         self.support = (0.0, end)
-        early, late = np.clip(self._body(), self._first, end)
+        # Little of the mass lies before and after these two, which need only be rough.
+        early, late = np.clip(self._fallen([1 - 1e-9, 1e-9], end, least=0), self._first, end)
         grid = np.concatenate([np.geomspace(early, end, 4001), np.linspace(early, late, 4001)])
         grid = np.union1d(coarse, grid)
         grid = grid[grid < end * (1 - 1e-9)]
@@ -89,14 +90,13 @@ class Custom(Law):
             self._ends[level] = super().upper_quantile(p).item()
         return np.array([self._ends[level]])
 
-    def _body(self) -> Floats:
-        """Roughly the times before and after which little of the mass lies."""
+    def _fallen(self, levels: list[float], latest: float, **how: float) -> Floats:
+        """The first time at which the survival is down to each level, or is undefined."""
 
-        def fallen(t: Floats) -> Floats:
-            values = read(self._survival, np.maximum(t, self._first), least=0)
-            return np.asarray(~(values > [1 - 1e-9, 1e-9]))
+        def holds(t: Floats) -> Booleans:
+            return ~(read(self._survival, np.maximum(t, self._first), **how) > levels)
 
-        return first_time(fallen, (2,), self.support[1])
+        return first_time(holds, (len(levels),), latest)
 
     def _refuse(self, reason: str, hint: str = "") -> BadLaw:
         course = "rise from 0 to 1" if self._written == "cdf" else "fall from 1 to 0"
@@ -123,11 +123,7 @@ class Custom(Law):
                 raise self._refuse(f"it tends to {limit:.6g}, so the duration may never end")
             return float(grid[-1])
         stop = int(over.argmax())
-        ended = first_time(
-            lambda t: ~(read(self._survival, np.maximum(t, self._first)) > UNDERFLOW),
-            (1,),
-            grid[stop],
-        )
+        ended = self._fallen([UNDERFLOW], grid[stop])
         # The formula must also stay at its limit: t / 10 is no cdf, but min(t / 10, 1) is.
         faded = stop > 0 and read(self._survival, ended * (1 - 1e-9))[0] < _FADED
         excused = (overflows(self._survival, grid) | np.isnan(values) & faded) & (grid >= ended)
@@ -248,15 +244,14 @@ class Custom(Law):
         low = max(
             1e-18 * min((mark for mark in marks if mark > NEAR_UNDERFLOW), default=0), UNDERFLOW
         )
-        with np.errstate(over="ignore", invalid="ignore"):
-            peaks = self._peaks(panel_edges(low, end, self.landmarks))
-        self.landmarks = np.append(self.landmarks, peaks)
 
         def parts(t: Floats) -> tuple[Floats, Floats]:
             density = self.density(t)
             return np.stack([self.survival(t), t * density, density], 1), np.ones((len(t), 1))
 
         with np.errstate(over="ignore", invalid="ignore"):
+            peaks = self._peaks(panel_edges(low, end, self.landmarks))
+            self.landmarks = np.append(self.landmarks, peaks)
             mean, moment, mass = integrate(parts, panel_edges(low, end, self.landmarks))[0][:, 0]
         times, masses = self.atoms
         mass += masses[times > 0].sum() + self.cdf(np.array([low]))[0]

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, make
-from sojourn.compiler.laws.base import Arguments, BadLaw, Law, Stages, Value, first_time
+from sojourn.compiler.laws.base import Arguments, BadLaw, Forms, Law, Stages, Value, first_time
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.compiler.numerics.expm import Propagator
 from sojourn.compiler.numerics.poisson import poisson
@@ -32,11 +32,7 @@ def _in_series(rates: list[Expr]) -> Stages:
 
 class Gamma(Law):
     name: ClassVar[str] = "gamma"
-    forms: ClassVar[tuple[tuple[str, ...], ...]] = (
-        ("shape", "rate"),
-        ("shape", "scale"),
-        ("shape", "mean"),
-    )
+    forms: ClassVar[Forms] = (("shape", "rate"), ("shape", "scale"), ("shape", "mean"))
 
     def __init__(self, shape: float, rate: float) -> None:
         self.shape, self.rate = shape, rate

@@ -8,14 +8,14 @@ import numpy as np
 import scipy
 
 from sojourn.compiler.expressions.expr import Expr, constant, make
-from sojourn.compiler.laws.base import Arguments, Law
+from sojourn.compiler.laws.base import Arguments, Forms, Law
 from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
 from sojourn.compiler.numerics.quadrature import gauss_rule
 
 
 class Weibull(Law):
     name: ClassVar[str] = "weibull"
-    forms: ClassVar[tuple[tuple[str, ...], ...]] = (("shape", "scale"), ("shape", "mean"))
+    forms: ClassVar[Forms] = (("shape", "scale"), ("shape", "mean"))
 
     def __init__(self, shape: float, scale: float) -> None:
         self.shape, self.scale = shape, scale

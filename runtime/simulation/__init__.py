@@ -5,6 +5,7 @@ they go on.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,18 +33,14 @@ class Simulator:
         return "simulation"
 
     def solve(self, measures: Mapping[str, Expr], times: Floats | None) -> Solution:
-        from sojourn.runtime.simulation.state_probabilities import later
-        from sojourn.runtime.simulation.stopping import estimate
+        from sojourn.runtime.simulation.state_probabilities import Shares
+        from sojourn.runtime.simulation.stopping import StoppingRule, open_runner
 
         model, options = self._model, read_options(**self._options)
+        # The executor may be gone by the time that the probabilities are asked for.
+        later = replace(options, runs=None, budget=options.budget // 2, jobs=1, executor=None)
         axis, place = np.unique(np.zeros(1) if times is None else times, return_inverse=True)
-        values, errors, notes, account = estimate(model, measures, axis, options)
-        return Solution(
-            {name: value[place] for name, value in values.items()},
-            {name: error[place] for name, error in errors.items()},
-            notes,
-            later(model, options),
-            len(model.program.states) or None,
-            options.seed,
-            account,
-        )
+        with open_runner(model, quantities_of(measures.values()), axis, options) as runner:
+            rule = StoppingRule(runner, measures, options)
+            rule.run()
+            return rule.solution(place, Shares(model, later))

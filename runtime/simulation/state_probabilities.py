@@ -1,8 +1,6 @@
 """The long-run share of time in each state, from runs of their own."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -51,12 +49,6 @@ class Shares:
     def __reduce__(self) -> tuple[Any, ...]:
         kept = self.options is not None and pickles(self.options.laws)
         return Shares, (self.model, self.options if kept else None)
-
-
-def later(model: CompiledModel, options: Options) -> Shares:
-    """The executor may be gone by the time that they are asked for."""
-    budget = options.budget // 2
-    return Shares(model, replace(options, runs=None, budget=budget, jobs=1, executor=None))
 
 
 def _simulated(runner: Runner, runs: SteadyState) -> Floats:

@@ -1,9 +1,9 @@
 """Runs the experiments that some measures need, until the precision or the budget is reached."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from sojourn.compiler import progress
 from sojourn.compiler.expressions.expr import Expr
 from sojourn.compiler.expressions.quantities import quantities_of
 from sojourn.compiler.model import CompiledModel
-from sojourn.compiler.numerics.arrays import Floats
+from sojourn.compiler.numerics.arrays import Floats, Integers
 from sojourn.dsl.diagnostics import SojournError
 from sojourn.dsl.wording import listing
+from sojourn.runtime.method import Solution
 from sojourn.runtime.parallel.executors import workers
 from sojourn.runtime.parallel.processes import Processes
 from sojourn.runtime.results.notes import Note, undefined
@@ -35,14 +36,6 @@ ESTIMATORS: dict[str, type[Experiment]] = {
     "time_to": HittingTime,
 }
 """For each kind of quantity. Their order numbers the random streams, so a new one goes last."""
-
-
-class Outcome(NamedTuple):
-    values: dict[str, Floats]
-    errors: dict[str, Floats]
-    notes: tuple[Note, ...]
-    account: dict[str, Any]
-    """How long it ran, and why it stopped."""
 
 
 @contextmanager
@@ -79,32 +72,24 @@ def _experiments(runner: Runner, quantities: list[Expr]) -> Iterator[Experiment]
             stream += 1
 
 
-def estimate(
-    model: CompiledModel, measures: Mapping[str, Expr], axis: Floats, options: Options
-) -> Outcome:
-    """Each value and error is an array, with an item for each time of the axis."""
-    quantities = quantities_of(measures.values())
-    with open_runner(model, quantities, axis, options) as runner:
-        rule = _StoppingRule(runner, measures, options)
-        while growing := rule.growing():
-            left = runner.budget - runner.steps
-            if left < runner.budget / 50:
-                break
-            for experiment, factor in growing.items():
-                experiment.grow(factor, left // len(growing))
-            rule.update()
-        return rule.outcome()
-
-
-class _StoppingRule:
+class StoppingRule:
     def __init__(self, runner: Runner, measures: Mapping[str, Expr], options: Options) -> None:
         self._runner, self._measures, self._options = runner, measures, options
         self._parts = {name: quantities_of([measure]) for name, measure in measures.items()}
         self._experiments = list(_experiments(runner, quantities_of(measures.values())))
         runner.cap //= max(1, sum(not experiment.closed for experiment in self._experiments))
-        self.update()
+        self._update()
 
-    def update(self) -> None:
+    def run(self) -> None:
+        while growing := self._growing():
+            left = self._runner.budget - self._runner.steps
+            if left < self._runner.budget / 50:
+                break
+            for experiment, factor in growing.items():
+                experiment.grow(factor, left // len(growing))
+            self._update()
+
+    def _update(self) -> None:
         self._known: dict[Expr, IntervalEstimate] = {}
         correlations = []
         for experiment in self._experiments:
@@ -124,7 +109,7 @@ class _StoppingRule:
         error = np.maximum(below, above).max()
         return float(error and error / np.abs(value[np.isfinite(value)]).max(initial=0))
 
-    def growing(self) -> dict[Experiment, float]:
+    def _growing(self) -> dict[Experiment, float]:
         """The experiments that should go on, and by what factor."""
         goal, found = self._options.precision, {}
         for experiment in self._experiments:
@@ -137,32 +122,32 @@ class _StoppingRule:
                 found[experiment] = max(1.1 * min(excess, 1e9) ** 2, 1.1 if excess > 1 else 8)
         return found
 
-    def outcome(self) -> Outcome:
-        values = {name: value for name, (value, _, _) in self._intervals.items()}
-        errors = {}
-        for name, (value, below, above) in self._intervals.items():
-            void = np.isnan(value) & (self._relative_error(name) == 0)
-            errors[name] = np.where(void, np.nan, np.maximum(below, above))
-        options, runner = self._options, self._runner
+    def solution(self, place: Integers, probabilities: Callable[[], dict[str, float]]) -> Solution:
+        """`place` says where each time that was asked for lies on the axis."""
+        options, runner, values, errors = self._options, self._runner, {}, {}
         relative = {name: self._relative_error(name) for name in self._measures}
+        for name, (value, below, above) in self._intervals.items():
+            void = np.isnan(value) & (relative[name] == 0)
+            values[name] = value[place]
+            errors[name] = np.where(void, np.nan, np.maximum(below, above))[place]
         if options.precision:
             short = [name for name, error in relative.items() if error > options.precision]
         else:
             few = [e for e in self._experiments if e.cut_short]
             starved = {quantity for experiment in few for quantity in experiment.quantities}
             short = [name for name, parts in self._parts.items() if starved.intersection(parts)]
-        counts = [experiment.started for experiment in self._experiments if experiment.started]
         account = {
             "stopped": "budget" if short else "precision" if options.precision else "runs",
-            "runs": max(counts, default=0),
+            "runs": max((experiment.started for experiment in self._experiments), default=0),
             "events": runner.events,
             "steps": runner.steps,
             "budget": runner.budget,
             "precision": options.precision,
             "reached": max(relative.values()),
         }
-        notes = (*self._notes(values), self._stopping_note(short, account))
-        return Outcome(values, errors, notes, account)
+        notes = (*self._notes(errors), self._stopping_note(short, account))
+        states = len(runner.explored.encoded.dynamics.program.states) or None
+        return Solution(values, errors, notes, probabilities, states, options.seed, account)
 
     def _stopping_note(self, short: list[str], account: Mapping[str, Any]) -> Note:
         goal, runs = self._options.precision, self._options.runs
@@ -174,7 +159,7 @@ class _StoppingRule:
             return Note("no run was needed: the values follow from the state graph", "stopped")
         return Note(f"stopped at {aim}, after {account['events']:,} events", "stopped")
 
-    def _notes(self, values: Mapping[str, Floats]) -> Iterator[Note]:
+    def _notes(self, errors: Mapping[str, Floats]) -> Iterator[Note]:
         subjects: dict[str, dict[str, None]] = {}
         for name, parts in self._parts.items():
             for note in (note for quantity in parts for note in self._known[quantity].notes):
@@ -182,8 +167,7 @@ class _StoppingRule:
         yield from (Note(f"{listing(names)}: {note}") for note, names in subjects.items())
         if len(self._runner.axis) == 1:
             yield from filter(None, map(self._one_sided, self._measures))
-        exact = [name for name in values if self._relative_error(name) == 0]
-        if void := [name for name in exact if np.isnan(values[name]).any()]:
+        if void := [name for name, error in errors.items() if np.isnan(error).any()]:
             yield undefined(void)
         if fault := self._runner.explored.fault:
             found = fault.diagnostics[0]

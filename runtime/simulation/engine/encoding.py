@@ -13,13 +13,12 @@ from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import ONE, Expr
 from sojourn.compiler.expressions.quantities import changes_of, untimed
 from sojourn.compiler.laws import Law
-from sojourn.compiler.laws.bounded import Empirical
 from sojourn.compiler.numerics.arrays import Floats
 from sojourn.compiler.statespace.dynamics import Dynamics
 from sojourn.runtime.simulation.engine.bytecode import OPERATION, Bytecode
 from sojourn.runtime.simulation.engine.jit import record
 from sojourn.runtime.simulation.engine.quantile_tables import SHORTEST, pieces, tabulate
-from sojourn.runtime.simulation.engine.user_laws import SampledLaw, Sampler, ScipyLaw
+from sojourn.runtime.simulation.engine.user_laws import SampledLaw, Sampler
 
 RATE, FIXED, TABLE, GAUSSIAN, DOWNTON, SAMPLED = range(6)
 """How a timer gets its duration."""
@@ -64,21 +63,6 @@ class Machine(NamedTuple):
     guide: Any
     cells: Any
     pieces: Any
-
-
-def _is_discrete(law: Law) -> bool:
-    return law.discrete if isinstance(law, ScipyLaw) else isinstance(law, Empirical)
-
-
-def has_atoms(law: Law) -> bool:
-    """Whether some durations may have a probability of their own."""
-    return _is_discrete(law) or isinstance(law, SampledLaw) or len(law.atoms[0]) > 0
-
-
-def may_be_instant(law: Law) -> bool:
-    if isinstance(law, ScipyLaw | SampledLaw):
-        return has_atoms(law) and law.support[0] == 0
-    return 0 in law.atoms[0]
 
 
 class EncodedModel:
@@ -150,7 +134,7 @@ class EncodedModel:
         for clock in np.unique(dynamics.arc_clock[dynamics.arc_clock >= 0]).tolist():
             timer, law = timers[clock], dynamics.laws[clock]
             timer["resume"] = activities[clock].resume
-            timer["smooth"] = not (has_atoms(law) or clock in dynamics.dependent)
+            timer["smooth"] = not (law.has_atoms or clock in dynamics.dependent)
             if isinstance(law, SampledLaw):
                 columns = [index for sampler in self.samplers for index in sampler.activities]
                 timer["kind"], timer["member"] = SAMPLED, columns.index(clock)
@@ -158,7 +142,7 @@ class EncodedModel:
                 timer["kind"], timer["least"] = FIXED, law.support[0]
             else:
                 timer["kind"], timer["law"] = TABLE, tabulated.setdefault(law, len(tabulated))
-                timer["least"] = 0 if may_be_instant(law) else SHORTEST
+                timer["least"] = 0 if law.may_be_instant else SHORTEST
         for joint in dynamics.joints:
             for member, clock in enumerate(joint.activities):
                 if (timer := timers[clock])["kind"] == TABLE:
@@ -170,7 +154,7 @@ class EncodedModel:
 
     def _encode_pieces(self, tabulated: list[Law]) -> Floats:
         """A law that has only atoms needs none."""
-        rows = [np.zeros((0, 2)) if _is_discrete(law) else pieces(law) for law in tabulated]
+        rows = [np.zeros((0, 2)) if law.discrete else pieces(law) for law in tabulated]
         ends, laws = np.cumsum([0, *map(len, rows), 0]), self.timers["law"]
         self.timers["first_piece"], self.timers["last_piece"] = ends[laws], ends[laws + 1]
         return np.concatenate([np.zeros((0, 2)), *rows])

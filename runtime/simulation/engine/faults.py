@@ -10,9 +10,9 @@ from sojourn.runtime.simulation.engine.tasks import Fault
 
 
 def explained(encoded: EncodedModel, found: Fault) -> ModelError:
-    dynamics = encoded.dynamics
+    dynamics, state = encoded.dynamics, tuple(map(int, found.state))
     program, packing = dynamics.program, dynamics.packing
-    name = packing.name(found.state)
+    name = packing.name(state)
     if found.looping_rule is not None:
         return fault(
             program.rules[found.looping_rule].span,
@@ -20,7 +20,7 @@ def explained(encoded: EncodedModel, found: Fault) -> ModelError:
             f" over {MOST_INSTANTS:,} of them in a row",
             "give one of them a duration above 0, or add a way out",
         )
-    digits = zip(found.state, program.variables, packing.strides, strict=True)
+    digits = zip(state, program.variables, packing.strides, strict=True)
     code = sum((value - variable.low) * stride for value, variable, stride in digits)
     codes = np.array([code], dtype=packing.dtype)
     try:

@@ -47,14 +47,10 @@ class _Cache(FunctionCache):  # type: ignore[misc]
             super().save_overload(signature, compiled)
 
 
-def inner(function: Callable[..., Any]) -> Any:
-    """A function that only compiled code calls."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
-
-
-def inlined(function: Callable[..., Any]) -> Any:
-    """An inner function that runs at every event."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+inner: Callable[[Any], Any] = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+"""For a function that only compiled code calls."""
+inlined: Callable[[Any], Any] = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+"""For an inner function that runs at every event."""
 
 
 def entry(function: Callable[..., Any]) -> Any:

@@ -13,7 +13,7 @@ from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
 from sojourn.runtime.simulation.engine import event_loop
 from sojourn.runtime.simulation.engine.encoding import Machine
 from sojourn.runtime.simulation.engine.moments import Moments
-from sojourn.runtime.simulation.engine.state_cache import StateCache, new_cache, store_initial
+from sojourn.runtime.simulation.engine.state_cache import new_cache, store_initial
 from sojourn.runtime.simulation.engine.user_laws import Sampler
 
 _STEPS_A_CALL = 2**21
@@ -61,7 +61,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Fault:
-    state: tuple[int, ...]
+    state: Floats
     looping_rule: int | None = None
 
 
@@ -121,8 +121,10 @@ def perform(task: Task) -> Tally | Fault:
                 tally += Tally(Moments.of(values))
                 run["first"], run["done"] = run["first"] + done, 0
                 status = event_loop.PAUSED if status == event_loop.DONE else status
-    if status in (event_loop.FAULTY, event_loop.LOOPING):
-        return _fault(cache, run, status == event_loop.LOOPING)
+    if status == event_loop.FAULTY:
+        return Fault(cache.registers[: len(machine.initial)])
+    if status == event_loop.LOOPING:
+        return Fault(cache.states[run["row"]], int(run["rule"]))
     return replace(
         tally,
         steps=int(fill["steps"]),
@@ -137,11 +139,6 @@ def perform(task: Task) -> Tally | Fault:
         ends=work.timers["ends"],
         longest=work.timers["longest"],
     )
-
-
-def _fault(cache: StateCache, run: Any, looping: bool) -> Fault:
-    state = cache.states[run["row"]] if looping else cache.registers[: cache.states.shape[1]]
-    return Fault(tuple(map(int, state)), int(run["rule"]) if looping else None)
 
 
 def _new_workspace(task: Task) -> event_loop.Workspace:

@@ -51,6 +51,7 @@ class ScipyLaw(Law):
         self.corners = (low, high) if self.bounded else (low,)
         kinds = type(getattr(given, "dist", given)).__mro__
         self.discrete = any("discrete" in kind.__name__.lower() for kind in kinds)
+        self.has_atoms, self.may_be_instant = self.discrete, self.discrete and low == 0
 
     def _call(self, older: str, newer: str, x: Floats) -> Floats:
         return np.asarray(getattr(self._given, older if self._frozen else newer)(x), dtype=float)
@@ -98,7 +99,7 @@ class SampledLaw(Law):
     """Stands for an activity that a `Sampler` draws. Only a rough mean is known of it."""
 
     name = "sampled"
-    bounded = True
+    bounded = has_atoms = may_be_instant = True
 
     def __init__(self, draws: Floats) -> None:
         self.mean = float(draws.mean())

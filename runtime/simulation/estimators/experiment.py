@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import dataclass
@@ -100,10 +100,13 @@ class Experiment(ABC):
         limit = min(4 * TASK_STEPS if cost else TASK_STEPS // 8, max(allowance, 1))
         executor = runner.executor if count > size else None
         firsts = range(self._next_run, self._next_run + count, size)
-        with closing(in_order(perform, self._tasks(firsts, limit), executor)) as outcomes:
+        encoded = self.explored.encoded
+        shared = encoded.machine, encoded.samplers, self.explored.index, self.design(), self._seed
+        tasks = (Task(*shared, i, min(size, firsts.stop - i), limit, runner.cap) for i in firsts)
+        with closing(in_order(perform, tasks, executor)) as outcomes:
             for first, outcome in zip(firsts, outcomes, strict=False):
                 if isinstance(outcome, Fault):
-                    raise explained(self.explored.encoded, outcome)
+                    raise explained(encoded, outcome)
                 self.tally += outcome
                 self._next_run = first + outcome.runs + len(outcome.cuts)
                 runner.steps += outcome.steps
@@ -115,14 +118,6 @@ class Experiment(ABC):
     def start_again(self) -> None:
         self.tally, self._next_run = Tally(), 0
 
-    def _tasks(self, firsts: range, limit: int) -> Iterator[Task]:
-        encoded, design = self.explored.encoded, self.design()
-        shared = encoded.machine, encoded.samplers, self.explored.index, design, self._seed
-        for first in firsts:
-            yield Task(
-                *shared, first, min(firsts.step, firsts.stop - first), limit, self.runner.cap
-            )
-
     def untaken(self) -> tuple[str, ...]:
         """A note on transitions that could have happened and never did."""
         dynamics = self.explored.encoded.dynamics
@@ -132,7 +127,3 @@ class Experiment(ABC):
             return ()
         where = f"line{'s' * (len(lines) > 1)} {listing(map(str, lines))}"
         return (f"no run took a transition of {where}; the interval may leave out its effect",)
-
-
-def runs_text(runs: int) -> str:
-    return f"{runs:,} run{'s' * (runs != 1)}"

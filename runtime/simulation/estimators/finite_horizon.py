@@ -6,9 +6,8 @@ has no such rate. Its events are counted in three short windows after the time; 
 estimate, and the third shows its bias.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,53 +15,41 @@ from sojourn.compiler.expressions.arithmetic import to_float
 from sojourn.compiler.expressions.expr import Expr, T
 from sojourn.compiler.expressions.kinds import FIRST_PASSAGE
 from sojourn.compiler.numerics.arrays import Booleans, Floats, Integers
-from sojourn.dsl.wording import listing
+from sojourn.dsl.wording import counted, listing
 from sojourn.runtime.simulation.engine.encoding import FIXED, RATE, SAMPLED
 from sojourn.runtime.simulation.engine.event_loop import AREA, COUNT, INTENSITY, READING
 from sojourn.runtime.simulation.engine.moments import UNSEEN
 from sojourn.runtime.simulation.engine.tasks import Design
 from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate, between
-from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner, runs_text
-from sojourn.runtime.simulation.estimators.hitting_time import goals_of, hopeless
+from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner
 from sojourn.runtime.simulation.estimators.long_stays import LongStays
 
-
-@dataclass(frozen=True)
-class _Sum:
-    """A weighted sum of observations: each term is a weight, a probe and its checkpoints."""
-
-    terms: tuple[tuple[float, int, Integers], ...]
-
-    def __call__(self, observed: Floats, passages: Floats) -> Floats:
-        parts = [observed[at, g] * w if w != 1 else observed[at, g] for w, g, at in self.terms]
-        return np.asarray(sum(parts[1:], parts[0]))
+_Term = tuple[float, int, Integers]
+"""A weight, a probe and its checkpoints."""
+_Column = Callable[[Floats, Floats], Floats]
+"""From the observations and the passage times. No closure, as it is sent to other processes."""
 
 
-@dataclass(frozen=True)
-class _Passed:
-    stop: int
-    times: Floats
-    reaches: bool
-    total: bool
-
-    def __call__(self, observed: Floats, passages: Floats) -> Floats:
-        (passage, counted_from), times = passages[:, self.stop], self.times[:, None]
-        if self.total:
-            before: Floats = np.minimum(times, passage)
-            return times - before if self.reaches else before
-        return np.asarray((counted_from <= times) == self.reaches)
+def _sum(terms: Sequence[_Term], observed: Floats, _passages: Floats) -> Floats:
+    parts = [observed[at, g] * w if w != 1 else observed[at, g] for w, g, at in terms]
+    return np.asarray(sum(parts[1:], parts[0]))
 
 
-@dataclass(frozen=True)
-class _Columns:
-    columns: tuple[_Sum | _Passed, ...]
-    size: int
+def _passed(
+    stop: int, times: Floats, reaches: bool, total: bool, _observed: Floats, passages: Floats
+) -> Floats:
+    passage, counted_from = passages[:, stop]
+    if total:
+        before: Floats = np.minimum(times, passage)
+        return times - before if reaches else before
+    return np.asarray((counted_from <= times) == reaches)
 
-    def __call__(self, observed: Floats, passages: Floats) -> Floats:
-        values = np.empty((self.size, len(self.columns), observed.shape[2]))
-        for index, column in enumerate(self.columns):
-            values[:, index] = column(observed, passages)
-        return values
+
+def _columns(columns: Sequence[_Column], size: int, observed: Floats, passages: Floats) -> Floats:
+    values = np.empty((size, len(columns), observed.shape[2]))
+    for index, column in enumerate(columns):
+        values[:, index] = column(observed, passages)
+    return values
 
 
 class FiniteHorizon(Experiment):
@@ -112,34 +99,35 @@ class FiniteHorizon(Experiment):
         stops = list(dict.fromkeys(q.args[1].args[0] for q in passing))
         probes: dict[tuple[int, int], int] = {}
 
-        def term(weight: float, kind: int, index: int, at: Floats) -> tuple[float, int, Integers]:
+        def term(weight: float, kind: int, index: int, at: Floats) -> _Term:
             probe = probes.setdefault((kind, index), len(probes))
             return weight, probe, np.searchsorted(checkpoints, at)
 
-        def counts(quantity: Expr, *weights: float) -> list[tuple[float, int, Integers]]:
+        def counts(quantity: Expr, *weights: float) -> list[_Term]:
             counter = encoded.counters[quantity.args[1], True]
             pairs = zip(weights, after.get(quantity, []), strict=False)
             return [term(weight / self._window, COUNT, counter, at) for weight, at in pairs]
 
-        def column(q: Expr) -> _Sum | _Passed:
+        def column(q: Expr) -> _Column:
             inner, total = q.args[1], q.op == "total"
             if q in passing:
-                return _Passed(stops.index(inner.args[0]), times[q], inner.op == "reaches", total)
+                stop = stops.index(inner.args[0])
+                return partial(_passed, stop, times[q][:, None], inner.op == "reaches", total)
             if inner.op == "average":
                 watched = encoded.watched[inner.args[0]]
-                return _Sum((term(1, AREA if total else READING, watched, times[q]),))
+                return partial(_sum, [term(1, AREA if total else READING, watched, times[q])])
             own = term(1, COUNT if total else INTENSITY, encoded.counters[inner, False], times[q])
-            return _Sum((own,) if total else (own, *counts(q, -1.5, 2, -0.5)))
+            return partial(_sum, [own] if total else [own, *counts(q, -1.5, 2, -0.5)])
 
-        bends = [_Sum(tuple(counts(q, -1, 3, -3, 1))) for q in self._windowed]
+        bends = [partial(_sum, counts(q, -1, 3, -3, 1)) for q in self._windowed]
         columns = (*map(column, self.quantities), *bends)
         lost = np.ones(self.explored.size + 1, dtype=bool)
         for condition in stops:
-            lost &= hopeless(self.explored, condition)
+            lost &= self.explored.hopeless(condition)
         smooth = np.flatnonzero(encoded.timers["smooth"]).tolist()
         rated = any(kind == INTENSITY for kind, _ in probes)
         return Design(
-            _Columns(columns, self._size),
+            partial(_columns, columns, self._size),
             lost,
             width=self._size * len(columns),
             times=checkpoints,
@@ -164,15 +152,11 @@ class FiniteHorizon(Experiment):
     def cut_short(self) -> bool:
         return super().cut_short or not all(self._affordable(q).all() for q in self.quantities)
 
-    def correlation(self) -> Floats | None:
-        matrix, count = super().correlation(), len(self.quantities)
-        return None if matrix is None else matrix[:, :count, :count]
-
     def _limits(self, quantity: Expr) -> tuple[Floats, Floats]:
         explored, inner, times = self.explored, quantity.args[1], self._times[quantity]
         if inner.op in FIRST_PASSAGE:
-            low = start = float(goals_of(explored, inner.args[0])[0])
-            high = float(not hopeless(explored, inner.args[0])[0])
+            low = start = float(explored.goals(inner.args[0])[0])
+            high = float(not explored.hopeless(inner.args[0])[0])
             if inner.op == "avoids":
                 low, high, start = 1 - high, 1 - low, 1 - start
         else:
@@ -192,9 +176,7 @@ class FiniteHorizon(Experiment):
             return 1.0
         rates = self.explored.flow(inner)
         windowed = 1.5 / self._window if quantity in self._windowed else 0.0
-        return float(
-            max(rates[np.isfinite(rates)].max(initial=0), windowed) or self.explored.fastest
-        )
+        return float(rates[np.isfinite(rates)].max(initial=windowed) or self.explored.fastest)
 
     def estimates(self) -> dict[Expr, IntervalEstimate]:
         found = {q: self._estimate(i, q) for i, q in enumerate(self.quantities)}
@@ -207,7 +189,7 @@ class FiniteHorizon(Experiment):
         # Each run of a first passage gives 0 or 1, so their scatter leaves nothing out.
         if not (self.tally.runs and self.tally.random and times[last]) or (passage and not total):
             return found
-        goals = goals_of(self.explored, inner.args[0]) if passage else None
+        goals = self.explored.goals(inner.args[0]) if passage else False
         stays = LongStays(self.explored, self.tally, horizon=times[last], goals=goals)
         level = found.value[last] / (times[last] if total else 1)
         return stays.widened(found, inner, level, self.tally.runs * (1 if total else times), times)
@@ -237,8 +219,8 @@ class FiniteHorizon(Experiment):
             slack = np.where(alike, chance * self._deviation(quantity, high - low), slack)
             note(
                 alike,
-                f"all {runs_text(moments.count)} gave the same; any other outcome is too rare to be"
-                f" seen, with a chance below {chance:.2g}, and the error is a bound",
+                f"all {counted(moments.count, 'run')} gave the same; any other outcome is too rare"
+                f" to be seen, with a chance below {chance:.2g}, and the error is a bound",
             )
             note(run & moments.rough[:, column], ROUGH)
         if quantity in self._windowed:

@@ -5,27 +5,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from sojourn.compiler.expressions.expr import Expr
-from sojourn.compiler.numerics.arrays import Booleans, Floats
+from sojourn.compiler.numerics.arrays import Floats
+from sojourn.dsl.wording import counted
 from sojourn.runtime.simulation.engine.moments import UNSEEN, Moments
 from sojourn.runtime.simulation.engine.tasks import Design
 from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate
-from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner, runs_text
+from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner
 from sojourn.runtime.simulation.estimators.long_stays import LongStays
-from sojourn.runtime.simulation.estimators.partial_graph import PartialGraph
 
 _MOST_CUTS = 4
 """Each run that is cut off may cost an eighth of the budget, and gives only a bound."""
-
-
-def goals_of(explored: PartialGraph, condition: Expr) -> Booleans:
-    return np.append(explored.reading(condition) != 0, False)
-
-
-def hopeless(explored: PartialGraph, condition: Expr) -> Booleans:
-    """The states after which a condition can never hold."""
-    goals = goals_of(explored, condition)
-    goals[-1] = True
-    return ~explored.leading_to(goals)
 
 
 def _passage_times(_observed: Floats, passages: Floats) -> Floats:
@@ -38,7 +27,7 @@ class HittingTime(Experiment):
     def __init__(self, runner: Runner, quantities: Sequence[Expr], stream: int) -> None:
         super().__init__(runner, quantities, stream)
         explored, self._condition = self.explored, quantities[0].args[0]
-        goals, self._lost = goals_of(explored, self._condition), hopeless(explored, self._condition)
+        goals, self._lost = explored.goals(self._condition), explored.hopeless(self._condition)
         before = ~goals[explored.source]
         self._traps = self._lost & explored.reached(before)
         self._known = None
@@ -80,17 +69,16 @@ class HittingTime(Experiment):
         notes, slack = list(self.untaken()), 0.0
         if moments.alike.item():
             slack = mean * UNSEEN / moments.count
-            notes.append(f"the time was the same in all {runs_text(moments.count)}")
+            notes.append(f"the time was the same in all {counted(moments.count, 'run')}")
         elif moments.rough.item():
             notes.append(ROUGH)
         if self._traps.any():
             where = self.explored.described(self._traps)
             notes.append(f"infinite if the timing ever lets the system reach {where}; no run did")
-        found = IntervalEstimate(
-            mean, moments.half_width.item(), slack, low=0.0, notes=tuple(notes)
-        )
-        stays = LongStays(self.explored, self.tally, goals=goals_of(self.explored, self._condition))
-        return stays.widened(found, self.quantities[0], 0.0, moments.count, np.inf)
+        spread = moments.half_width.item()
+        found = IntervalEstimate(mean, spread, slack, low=0.0, notes=tuple(notes))
+        stays = LongStays(self.explored, self.tally, goals=self.explored.goals(self._condition))
+        return stays.widened(found, self.quantities[0], 0.0, moments.count)
 
     def _lower_bound(self) -> IntervalEstimate:
         """The mean of the times so far, ended or not, is less than the mean time."""
@@ -102,8 +90,8 @@ class HittingTime(Experiment):
         bound = min(mean * 0.025 ** (1 / count), mean - so_far.half_width.item())
         bound = max(bound, 0.025 * cuts.max() / count) if self.tally.random else mean
         note = (
-            f"{len(cuts)} of {runs_text(count)} had not ended when the budget cut them off, so the"
-            f" mean time is only known to be at least {bound:.3g}; it may be infinite"
+            f"{len(cuts)} of {counted(count, 'run')} had not ended when the budget cut them off,"
+            f" so the mean time is only known to be at least {bound:.3g}; it may be infinite"
         )
         return IntervalEstimate(bound, slack=np.inf, low=bound, notes=(note,))
 

@@ -51,10 +51,10 @@ class InitialBias:
     def bias(self, quantity: Expr, time: float) -> float:
         """The most that a quantity differs from its limit, from this time on."""
         explored, worst = self._explored, 0.0
-        is_average = quantity.op == "average"
-        values = (
-            explored.reading(quantity.args[0]) if is_average else finite(explored.flow(quantity))
-        )
+        if quantity.op == "average":
+            values = explored.reading(quantity.args[0])
+        else:
+            values = finite(explored.flow(quantity))
         for states, step, course in self._courses:
             later = course[int(np.clip(np.log2(time / step), 0, len(course) - 1)) :]
             worst = max(worst, np.abs((later - course[-1]) @ values[states]).max())

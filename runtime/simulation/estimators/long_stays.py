@@ -36,42 +36,33 @@ _WIDEST_TAIL = 0.01
 _MOST_STATES = 400
 """Of those hardly visited, the nearest: so many take no time to solve for."""
 
-
-@dataclass(frozen=True)
-class _Stay:
-    """Summed over all runs, in units of the quantity times time."""
-
-    name: str
-    mean: Any
-    scatter: Any
+_Stay = tuple[str, Any, Any]
+"""Its name, mean and scatter: summed over all runs, in units of the quantity times time."""
 
 
+@dataclass
 class LongStays:
-    def __init__(
-        self,
-        explored: PartialGraph,
-        tally: Tally,
-        horizon: float = np.inf,
-        window: float = np.inf,
-        goals: Booleans | None = None,
-    ) -> None:
-        """No stay counts beyond the `horizon`, or in the `goals`. None that is longer than the
-        `window` is seen whole."""
-        self._explored, self._tally, self._horizon, self._window = explored, tally, horizon, window
-        self._goals = np.zeros(explored.size + 1, dtype=bool) if goals is None else goals
+    explored: PartialGraph
+    tally: Tally
+    horizon: float = np.inf
+    goals: Booleans | bool = False
+    """No stay counts beyond the `horizon`, or in these states."""
+    window: float = np.inf
+    """No stay that is longer than this is seen whole."""
 
     def widened(
-        self, found: IntervalEstimate, quantity: Expr, level: float, per: Any, until: Any
+        self, found: IntervalEstimate, quantity: Expr, level: float, per: Any, until: Any = np.inf
     ) -> IntervalEstimate:
         """The quantity is on average at `level`. Its estimate is its integral over all runs, each
         `until` a time, divided by `per`."""
         error, slack, names = found.spread + found.slack, np.zeros(()), []
-        for stay in (*self._tails(quantity, level, until), *self._states(quantity, level, until)):
+        stays = (*self._tails(quantity, level, until), *self._states(quantity, level, until))
+        for name, mean, scatter in stays:
             # Anything smaller is lost in the interval, or is part of the scatter that made it.
-            matters = (stay.mean > per * error / 4) & (stay.scatter > per * error / 3)
+            matters = (mean > per * error / 4) & (scatter > per * error / 3)
             if np.any(matters := matters & (error > 0)):
-                slack = slack + np.where(matters, stay.mean / per, 0.0)
-                names.append(stay.name)
+                slack = slack + np.where(matters, mean / per, 0.0)
+                names.append(name)
         if not names:
             return found
         note = (
@@ -83,7 +74,7 @@ class LongStays:
 
     def _weights(self, quantity: Expr, level: float, stalled: int = -1) -> Floats:
         """How far the quantity is from its level in each state, if one clock does not end."""
-        explored = self._explored
+        explored = self.explored
         if quantity.op == "average":
             return np.asarray(np.abs(explored.reading(quantity.args[0]) - level))
         if quantity.op == "frequency":
@@ -93,12 +84,12 @@ class LongStays:
         return np.ones(explored.size)
 
     def _tails(self, quantity: Expr, level: float, until: Any) -> Iterator[_Stay]:
-        explored = self._explored
+        explored = self.explored
         for clock, excess in self._heavy_tails:
             inside = explored.source[explored.timer == clock]
             weights = self._weights(quantity, level, clock)
             weight = weights[inside if len(inside) else slice(None)].max()
-            ends = self._tally.ends[clock]
+            ends = self.tally.ends[clock]
             name = explored.encoded.dynamics.program.activities[clock].name
             # The moments of the excess, cut off at each of its own values.
             unit = excess[-1]
@@ -106,27 +97,24 @@ class LongStays:
                 np.interp(until, excess, np.cumsum(_WEIGHTS * x) + _LEVELS * x)
                 for x in (excess, (excess / unit) ** 2)
             )
-            yield _Stay(
-                f"the longest durations of '{name}'",
-                weight * ends * mean,
-                weight * unit * np.sqrt(ends * square),
-            )
+            scatter = weight * unit * np.sqrt(ends * square)
+            yield f"the longest durations of '{name}'", weight * ends * mean, scatter
 
     @cached_property
     def _heavy_tails(self) -> list[tuple[int, Floats]]:
         """The clocks that have much of their variance beyond the durations drawn, and their
         quantiles' excess over those."""
-        encoded, ends, found = self._explored.encoded, self._tally.ends, []
+        encoded, ends, found = self.explored.encoded, self.tally.ends, []
         drawn = ~np.isin(encoded.timers["kind"], (RATE, FIXED, SAMPLED)) & (ends > 0)
         for clock in np.flatnonzero(drawn).tolist():
-            times = np.minimum(_quantiles(encoded.dynamics.laws[clock]), self._horizon)
+            times = np.minimum(_quantiles(encoded.dynamics.laws[clock]), self.horizon)
             levels = np.array([1, _DRAWS / ends[clock], 3 * _DRAWS / ends[clock]])
             body, seen, surely = times[np.searchsorted(-_LEVELS, -np.minimum(levels, _WIDEST_TAIL))]
             # Where no long duration ran out, some rival cuts them short.
             many = ends[clock] * _WIDEST_TAIL > 3 * _DRAWS
-            if many and self._tally.longest[clock] < 0.99 * surely:
+            if many and self.tally.longest[clock] < 0.99 * surely:
                 continue
-            near = np.minimum(times, max(body, min(seen, self._window)))
+            near = np.minimum(times, max(body, min(seen, self.window)))
             unit, excess = near[-1] or times[-1], times - near
             variance = _WEIGHTS @ ((near - _WEIGHTS @ near) / unit) ** 2
             if _WEIGHTS @ (excess / unit) ** 2 > variance / 2:
@@ -146,8 +134,8 @@ class LongStays:
         if mean > 0:
             share = np.minimum(1, entries.sum() * weights.max() * until / mean)
             worst = states[np.argmax(np.abs(solve(entries, "T")) * weights)]
-            where = self._explored.described(np.arange(self._explored.size) == worst)
-            yield _Stay(f"the rare stays in {where}", share * mean, share * scatter)
+            where = self.explored.described(np.arange(self.explored.size) == worst)
+            yield f"the rare stays in {where}", share * mean, share * scatter
 
     @cached_property
     def _rare(self) -> tuple[Any, Any, Any] | None:
@@ -155,15 +143,15 @@ class LongStays:
         Each clock is taken for exponential."""
         from scipy.sparse.linalg import splu
 
-        explored, visits, size = self._explored, self._tally.visits, self._explored.size + 1
+        explored, visits, size = self.explored, self.tally.visits, self.explored.size + 1
         source, target, rate = explored.source, explored.target, explored.finite_rate
         common = visits >= FEW
-        rare = ~(common | self._goals)
-        if rare[:-1].any() and self._horizon == np.inf:
+        rare = ~(common | self.goals)
+        if rare[:-1].any() and self.horizon == np.inf:
             # A state with no way back is a matter for the graph.
-            rare &= explored.leading_to(common | self._goals)
+            rare &= explored.leading_to(common | self.goals)
         states = np.flatnonzero(rare[:-1])[:_MOST_STATES]
-        happens = common[source] & (explored.sure | (self._tally.ends[explored.timer] > 0))
+        happens = common[source] & (explored.sure | (self.tally.ends[explored.timer] > 0))
         chances = rate / np.bincount(source, rate, size)[source]
         entries = np.bincount(target, happens * visits[source] * chances, size)[states]
         # Far more than were seen: the timing rules them out.
@@ -173,7 +161,7 @@ class LongStays:
         moves = sparse.csr_array((rate * (source != target), (source, target)), (size, size))
         rates = moves[states]
         # The small loss keeps the matrix regular where rounding hides the way out.
-        leaving = rates.sum(axis=1) * (1 + 1e-14) + 1 / self._horizon
+        leaving = rates.sum(axis=1) * (1 + 1e-14) + 1 / self.horizon
         return states, entries, splu((sparse.diags_array(leaving) - rates[:, states]).tocsc()).solve
 
 

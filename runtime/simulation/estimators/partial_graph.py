@@ -16,15 +16,9 @@ from scipy import sparse
 from sojourn.compiler.expressions.expr import STATE, Expr, truth
 from sojourn.compiler.numerics.arrays import UNDERFLOW, Booleans, Floats, Integers
 from sojourn.compiler.numerics.digraphs import closed_classes, components, reachable
-from sojourn.dsl.diagnostics import ModelError, fault
+from sojourn.dsl.diagnostics import fault
 from sojourn.dsl.wording import listing
-from sojourn.runtime.simulation.engine.encoding import (
-    GAUSSIAN,
-    RATE,
-    EncodedModel,
-    has_atoms,
-    may_be_instant,
-)
+from sojourn.runtime.simulation.engine.encoding import GAUSSIAN, RATE, EncodedModel
 from sojourn.runtime.simulation.engine.faults import explained
 from sojourn.runtime.simulation.engine.state_cache import explore, new_cache, store_initial
 from sojourn.runtime.simulation.engine.tasks import Fault
@@ -45,14 +39,12 @@ class PartialGraph:
         self.encoded, machine = encoded, encoded.machine
         cache = new_cache(machine)
         if not store_initial(machine, cache):
-            raise explained(encoded, Fault(tuple(map(int, machine.initial))))
+            raise explained(encoded, Fault(machine.initial))
         steps = _STEPS + (len(machine.named) + len(machine.arcs)) * (8 + len(machine.arcs) // 256)
         self.complete, faulty = explore(machine, cache, steps)
-        self.fault: ModelError | None = None
+        last = cache.registers[: len(machine.initial)]
+        self.fault = explained(encoded, Fault(last)) if faulty else None
         """In a state that the rules lead to, though timing may keep every run from it."""
-        if faulty:
-            state = cache.registers[: len(machine.initial)]
-            self.fault = explained(encoded, Fault(tuple(map(int, state))))
         fill = cache.fill[0]
         self.size = int(fill["rows"])
         rows, exits = cache.rows[: self.size], cache.exits[: fill["exits"]]
@@ -105,7 +97,7 @@ class PartialGraph:
     @cached_property
     def instants(self) -> bool:
         """Whether an event may take no time."""
-        return bool(self._by_timer(may_be_instant, False).any())
+        return bool(self._by_timer(lambda law: law.may_be_instant, False).any())
 
     @cached_property
     def sure(self) -> Booleans:
@@ -113,10 +105,10 @@ class PartialGraph:
         rho, size = timers["correlation"], timers["size"]
         locked = (timers["kind"] == GAUSSIAN) & ((rho == 1) | (1 + (size - 1) * rho < 1e-12))
         bounded = self._by_timer(lambda law: law.bounded, False) | locked
-        tying = self._in_each_state(self._by_timer(has_atoms, False) | locked)
+        tying = self._in_each_state(self._by_timer(lambda law: law.has_atoms, False) | locked)
         # A tie leaves a clock with no time to run in the next state.
         hurried = (tying > 0) & (tying.max() > 1 or not self.complete)
-        hurried |= self._in_each_state(self._by_timer(may_be_instant, False)) > 0
+        hurried |= self._in_each_state(self._by_timer(lambda law: law.may_be_instant, False)) > 0
         rivals = self._in_each_state(bounded)[self._exit_source] - bounded[self._exit_timer]
         is_rate = timers["kind"][self._exit_timer] == RATE
         return np.asarray(np.where(is_rate, ~hurried[self._exit_source], rivals == 0)[self._exit])
@@ -154,6 +146,13 @@ class PartialGraph:
 
     def reading(self, expression: Expr) -> Floats:
         return np.asarray(self.readings[:, self.encoded.watched[expression]])
+
+    def goals(self, condition: Expr) -> Booleans:
+        return np.append(self.reading(condition) != 0, False)
+
+    def hopeless(self, condition: Expr) -> Booleans:
+        """The states after which a condition can never hold. It may in any that is unexplored."""
+        return ~self.leading_to(np.append(self.reading(condition) != 0, True))
 
     def flow(self, frequency: Expr, only_rough: bool = False) -> Floats:
         """Roughly how often an event happens in each state; 0 only where it cannot."""

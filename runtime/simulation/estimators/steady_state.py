@@ -13,11 +13,12 @@ import numpy as np
 from sojourn.compiler.expressions.expr import Expr, constant, make, variable
 from sojourn.compiler.numerics.arrays import Booleans, Floats
 from sojourn.compiler.program import Program
+from sojourn.dsl.wording import counted
 from sojourn.runtime.simulation.engine.event_loop import AREA, COUNT
 from sojourn.runtime.simulation.engine.moments import UNSEEN, Moments
 from sojourn.runtime.simulation.engine.tasks import Design
 from sojourn.runtime.simulation.estimators.delta_method import IntervalEstimate, between
-from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner, runs_text
+from sojourn.runtime.simulation.estimators.experiment import ROUGH, Experiment, Runner
 from sojourn.runtime.simulation.estimators.initial_bias import InitialBias
 from sojourn.runtime.simulation.estimators.long_stays import LongStays
 
@@ -53,14 +54,13 @@ class SteadyState(Experiment):
             quantities = [*quantities, position(explored.encoded.dynamics.program)]
         super().__init__(runner, quantities, stream)
         self._limits = [explored.limits(q, ~explored.passing[:-1]) for q in quantities]
-        self.closed = all(low == high for low, high in self._limits[: self._asked])
+        self._ranges = np.array([high - low for low, high in self._limits])
+        self.closed = not self._ranges[: self._asked].any()
         # Each clock that runs at the start should have ended a few times before the window.
         events = max(32, 10**5 / (runner.runs or 1000), 8 * explored.clocks_at_start)
         self._warm_up = 2 ** round(math.log2(events))
         self._planned = runner.runs or _RUNS
-        self.keeps_shares = explored.complete and bool(
-            explored.classes[~explored.passing][:-1].any()
-        )
+        self.keeps_shares = explored.complete and any(explored.classes[~explored.passing][:-1])
         """The time in each state shows where runs end up, if there is a choice."""
 
     def design(self) -> Design:
@@ -132,18 +132,14 @@ class SteadyState(Experiment):
     def _length_helps(self) -> bool:
         moments = self.tally.moments
         assert moments is not None
+        alike = moments.alike[_MEAN]
         # A bound on something unseen falls with the number of runs.
-        unseen = (moments.alike[_MEAN] & [low < high for low, high in self._limits]).any()
+        unseen = (alike & (self._ranges > 0)).any()
         wants_runs = unseen and self.started < _MANY_RUNS
-        return bool(self.tally.span and not (wants_runs or self._differ() or self._missed().any()))
-
-    def _differ(self) -> bool:
-        """Whether runs differ by more than their batches explain, as in a reducible model."""
-        moments = self.tally.moments
-        assert moments is not None
+        # In a reducible model, runs differ by more than their batches explain.
         between_runs = moments.count * moments.standard_error[_MEAN] ** 2
-        within = moments.mean[_SCATTER] / _BATCHES
-        return bool((~moments.alike[_MEAN] & (between_runs > 3 * within)).any())
+        differ = (~alike & (between_runs > 3 * (moments.mean[_SCATTER] / _BATCHES))).any()
+        return bool(self.tally.span and not (wants_runs or differ or self._missed().any()))
 
     def _missed(self) -> Booleans:
         """The states of the closed classes that no run ended in."""
@@ -155,26 +151,20 @@ class SteadyState(Experiment):
     def _untaken(self) -> tuple[str, ...]:
         return () if self._initial_bias.applies else self.untaken()
 
-    def _deviations(self, moments: Moments) -> Floats:
-        """How far from the others a run of an unseen kind might lie."""
-        sizes = []
-        for quantity, (low, high), mean in zip(
-            self.quantities, self._limits, moments.mean[_MEAN], strict=True
-        ):
-            if quantity.op == "frequency":
-                sizes.append(max(self.explored.flow(quantity).max(), mean) or self.explored.fastest)
-            else:
-                sizes.append(high - low)
-        return np.array(sizes)
-
     def _unseen(self, moments: Moments) -> Floats:
         """Bounds on what no run showed."""
-        bounds = self._deviations(moments) * min(UNSEEN / moments.count, 1.0)
-        if self._missed().any() and self.explored.classes.max() > 0:
+        # How far from the others a run of an unseen kind might lie.
+        sizes, explored = self._ranges.copy(), self.explored
+        for i, quantity in enumerate(self.quantities):
+            if quantity.op == "frequency":
+                most = max(explored.flow(quantity).max(), moments.mean[_MEAN, i])
+                sizes[i] = most or explored.fastest
+        bounds = sizes * min(UNSEEN / moments.count, 1.0)
+        if self._missed().any() and explored.classes.max() > 0:
             return bounds
         if self.tally.span:
-            counted = [quantity.op == "frequency" for quantity in self.quantities]
-            bounds = np.where(counted, UNSEEN / (_BATCHES * self.tally.span), bounds)
+            events = [quantity.op == "frequency" for quantity in self.quantities]
+            bounds = np.where(events, UNSEEN / (_BATCHES * self.tally.span), bounds)
         elif not self.tally.random:
             return np.zeros(len(bounds))
         return np.where(moments.alike[_MEAN], bounds, 0.0)
@@ -184,8 +174,7 @@ class SteadyState(Experiment):
         tally, mean, width = self.tally, moments.mean, moments.half_width
         if not tally.span:
             return np.zeros(len(self.quantities))
-        ranges = np.array([high - low for low, high in self._limits])
-        waited = 2 * tally.span / moments.count
+        ranges, waited = self._ranges, 2 * tally.span / moments.count
         biases = 2 * np.array([self._initial_bias.bias(q, waited) for q in self.quantities])
         # A clock that has run since the warm-up makes the window depend on the start.
         sizes = np.where(np.isfinite(ranges), ranges, np.abs(mean[_MEAN]))
@@ -223,8 +212,8 @@ class SteadyState(Experiment):
             notes, value = list(shared), np.clip(moments.mean[_MEAN, i], low, high)
             if moments.alike[_MEAN, i] and unseen[i]:
                 notes.append(
-                    f"all {runs_text(moments.count)} gave the same; anything else is too rare to be"
-                    " seen, and the error is a bound"
+                    f"all {counted(moments.count, 'run')} gave the same; anything else is too rare"
+                    " to be seen, and the error is a bound"
                 )
             elif moments.rough[_MEAN, i]:
                 notes.append(ROUGH)
@@ -235,11 +224,10 @@ class SteadyState(Experiment):
                 )
             spread = moments.half_width[_MEAN, i] if self.tally.random or self.tally.span else 0.0
             slack = unseen[i] + biases[i] + 1e-13 * abs(value)
-            found[quantity] = IntervalEstimate(value, spread, slack, low, high, tuple(notes))
+            estimate = IntervalEstimate(value, spread, slack, low, high, tuple(notes))
             if span and i < self._asked:
-                found[quantity] = stays.widened(
-                    found[quantity], quantity, value, _BATCHES * span, np.inf
-                )
+                estimate = stays.widened(estimate, quantity, value, _BATCHES * span)
+            found[quantity] = estimate
         return found
 
     def _shared_notes(self) -> tuple[str, ...]:
