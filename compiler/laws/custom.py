@@ -241,9 +241,8 @@ class Custom(Law):
         """The mean, in two ways that must agree."""
         end = self.support[1]
         marks = [early, *self.corners, end]
-        low = max(
-            1e-18 * min((mark for mark in marks if mark > NEAR_UNDERFLOW), default=0), UNDERFLOW
-        )
+        first = min((mark for mark in marks if mark > NEAR_UNDERFLOW), default=0)
+        low = max(1e-18 * first, UNDERFLOW)
 
         def parts(t: Floats) -> tuple[Floats, Floats]:
             density = self.density(t)

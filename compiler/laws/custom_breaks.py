@@ -20,9 +20,8 @@ def breaks_of(formula: Expr, grid: Floats) -> Floats | None:
 
     def piece(t: Floats) -> Floats:
         read = Evaluator(lambda _: t)
-        return np.asarray(
-            np.nan_to_num([np.broadcast_to(read(switch), t.shape) * 1.0 for switch in switches])
-        )
+        values = np.array([np.broadcast_to(read(switch), t.shape) for switch in switches], float)
+        return np.asarray(np.nan_to_num(values))
 
     low, high = grid[:-1], grid[1:]
     for _ in range(64):

@@ -97,9 +97,8 @@ def _apply(node: Expr, x: list[_Pair]) -> _Pair:
             return _exp(x[0])
         case "expm1":
             value = _value(x[0])
-            return _where(
-                np.abs(value) < 7, (np.expm1(value), 0.0), _sum([_exp(x[0]), (-1.0, 0.0)])
-            )
+            far = _sum([_exp(x[0]), (-1.0, 0.0)])
+            return _where(np.abs(value) < 7, (np.expm1(value), 0.0), far)
         case "log":
             return np.log(head), np.log1p(rest / head)
         case "abs":

@@ -62,21 +62,19 @@ def open_runner(
         yield Runner(explored, axis, options.seed, options.runs, budget, cap, executor, report)
 
 
-def _experiments(runner: Runner, quantities: list[Expr]) -> Iterator[Experiment]:
-    stream = 0
+def _experiments(runner: Runner, quantities: list[Expr]) -> list[Experiment]:
+    groups = []
     for estimator in dict.fromkeys(ESTIMATORS.values()):
         own = [quantity for quantity in quantities if ESTIMATORS[quantity.op] is estimator]
-        for group in [own] if estimator.shares_runs else [[quantity] for quantity in own]:
-            if group:
-                yield estimator(runner, group, stream)
-            stream += 1
+        groups += [(estimator, own)] if estimator.shares_runs else [(estimator, [q]) for q in own]
+    return [kind(runner, own, stream) for stream, (kind, own) in enumerate(groups) if own]
 
 
 class StoppingRule:
     def __init__(self, runner: Runner, measures: Mapping[str, Expr], options: Options) -> None:
         self._runner, self._measures, self._options = runner, measures, options
         self._parts = {name: quantities_of([measure]) for name, measure in measures.items()}
-        self._experiments = list(_experiments(runner, quantities_of(measures.values())))
+        self._experiments = _experiments(runner, quantities_of(measures.values()))
         runner.cap //= max(1, sum(not experiment.closed for experiment in self._experiments))
         self._update()
 
@@ -133,8 +131,7 @@ class StoppingRule:
         if options.precision:
             short = [name for name, error in relative.items() if error > options.precision]
         else:
-            few = [e for e in self._experiments if e.cut_short]
-            starved = {quantity for experiment in few for quantity in experiment.quantities}
+            starved = {q for each in self._experiments if each.cut_short for q in each.quantities}
             short = [name for name, parts in self._parts.items() if starved.intersection(parts)]
         account = {
             "stopped": "budget" if short else "precision" if options.precision else "runs",

@@ -74,9 +74,8 @@ class EncodedModel:
         self.dynamics, self.samplers = dynamics, tuple(samplers)
         self.watched: dict[Expr, int] = {}
         self.counters: dict[Counter, int] = {}
-        self._bytecode = Bytecode(
-            float(variable.initial) for variable in dynamics.program.variables
-        )
+        self._initial = [float(variable.initial) for variable in dynamics.program.variables]
+        self._bytecode = Bytecode(self._initial)
         self._inputs: list[list[int]] = []
         self._rules = self._encode_rules()
         self.timers, tabulated = self._encode_timers()
@@ -102,9 +101,8 @@ class EncodedModel:
         named = bytecode.fill(float(state == program.variables[0].initial) for state in listed)
         for index, (rule, rate) in enumerate(zip(program.rules, self.dynamics.rates, strict=True)):
             timer = len(program.activities) + index if rule.activity is None else rule.activity
-            guard = (
-                named[rule.source] if named and rule.source is not None else bytecode(rule.guard)
-            )
+            source = rule.source if named else None
+            guard = bytecode(rule.guard) if source is None else named[source]
             ranges = len(arcs), len(arcs) + len(rule.branches), len(restarts)
             restarts += sorted(rule.restarts)
             rules.append((guard, bytecode(rate or ONE), timer, *ranges, len(restarts)))
@@ -176,7 +174,7 @@ class EncodedModel:
             operations=np.array(bytecode.operations, dtype=OPERATION),
             operands=np.array(bytecode.operands, dtype=np.uint32),
             registers=np.array(bytecode.registers),
-            initial=np.array([v.initial for v in self.dynamics.program.variables], dtype=float),
+            initial=np.array(self._initial),
             watched=watched,
             counts=counts,
             changes=np.array(changes, dtype=CHANGE),

@@ -193,6 +193,5 @@ def _add_hazards(work: event_loop.Workspace, laws: Mapping[int, Law]) -> None:
         far, near = law.density(np.array([_NEW**0.5, _NEW]) * law.mean)
         if abs(near - far) > 1e-6 * far:
             rates[own["age"] == 0] = np.inf if near > far else 0.0
-        np.add.at(
-            work.observed, (own["checkpoint"], own["probe"], own["run"]), rates * own["chance"]
-        )
+        places = own["checkpoint"], own["probe"], own["run"]
+        np.add.at(work.observed, places, rates * own["chance"])

@@ -119,11 +119,9 @@ def bounds(
     if len(used) > 12:
         return -np.inf, np.inf
     for found in (known[quantity] for quantity in used):
-        error = np.asarray(found.spread + found.slack).item()
-        reach = found.value + np.array([-error, error])
-        ends.append(
-            np.clip(np.where(np.isnan(reach), [-np.inf, np.inf], reach), found.low, found.high)
-        )
+        reach = found.value + np.array([-1, 1]) * (found.spread + found.slack)
+        reach = np.where(np.isnan(reach), [-np.inf, np.inf], reach)
+        ends.append(np.clip(reach, found.low, found.high))
     corners = dict(zip(used, np.array(list(product(*ends))).T, strict=True))
     values = _value(measure, {**corners, T: time})
     return float(values.min()), float(values.max())

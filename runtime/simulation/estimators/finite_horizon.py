@@ -120,7 +120,7 @@ class FiniteHorizon(Experiment):
             return partial(_sum, [own] if total else [own, *counts(q, -1.5, 2, -0.5)])
 
         bends = [partial(_sum, counts(q, -1, 3, -3, 1)) for q in self._windowed]
-        columns = (*map(column, self.quantities), *bends)
+        columns: list[_Column] = [*map(column, self.quantities), *bends]
         lost = np.ones(self.explored.size + 1, dtype=bool)
         for condition in stops:
             lost &= self.explored.hopeless(condition)

@@ -159,7 +159,7 @@ class SteadyState(Experiment):
             if quantity.op == "frequency":
                 most = max(explored.flow(quantity).max(), moments.mean[_MEAN, i])
                 sizes[i] = most or explored.fastest
-        bounds = sizes * min(UNSEEN / moments.count, 1.0)
+        bounds: Floats = sizes * min(UNSEEN / moments.count, 1.0)
         if self._missed().any() and explored.classes.max() > 0:
             return bounds
         if self.tally.span:
