@@ -59,7 +59,7 @@ def sweep_plot(sweep: Sweep, path: PathName | None = None, kind: str = "auto") -
         if sweep.finished.size > max(sweep.finished.shape):
             figure.legend(lines, names, loc="outside right center", title=title, fontsize=9)
         else:
-            for axes, method in zip(panels, sweep.methods.values(), strict=True):
+            for axes, method in zip(figure.axes, sweep.methods.values(), strict=True):
                 axes.legend(title=title if method == "simulation" else None)
     return finished(figure, path, sweep.model)
 
