@@ -55,19 +55,23 @@ class Answers:
         return cls(values, errors, np.full(values.shape, -1, np.int8), np.zeros(count, dtype=bool))
 
     def methods(self, measure: int | slice = slice(None)) -> set[str]:
-        used = np.flatnonzero(np.bincount(self.method_numbers[measure].ravel() + 1)[1:])
-        return {METHODS[number] for number in used}
+        return {m for i, m in enumerate(METHODS) if (self.method_numbers[measure] == i).any()}
 
     def add(self, points: Integers, part: Answers) -> None:
-        done = points[part.done]
-        self.values[:, done] = part.values[:, part.done]
-        self.errors[:, done] = part.errors[:, part.done]
+        done, own = _as_slice(points[part.done]), _as_slice(np.flatnonzero(part.done))
+        self.values[:, done], self.errors[:, done] = part.values[:, own], part.errors[:, own]
+        self.method_numbers[:, done] = part.method_numbers[:, own]
         self.failures.update((int(points[i]), why) for i, why in part.failures.items())
-        self.method_numbers[:, done] = part.method_numbers[:, part.done]
         for note, (first, count) in part.notes.items():
             earlier, more = self.notes.get(note, (len(self.done), 0))
             self.notes[note] = min(earlier, int(points[first])), count + more
         self.done[done] = True
+
+
+def _as_slice(rising: Integers) -> Integers | slice:
+    """Where they leave no gap: a slice is copied many times as fast."""
+    whole = len(rising) and rising[-1] - rising[0] == len(rising) - 1
+    return slice(rising[0], rising[-1] + 1) if whole else rising
 
 
 class _Batch:
