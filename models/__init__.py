@@ -16,7 +16,7 @@ def text_of(name: str) -> str:
     known = files()
     if name not in known:
         hint = did_you_mean(str(name), known, "'sojourn examples' lists them")
-        raise SojournError(f"no bundled model is called '{name}'\n  hint: {hint}")
+        raise SojournError(f"no bundled model is called '{name}'", hint)
     return known[name].read_text(encoding="utf-8")
 
 
