@@ -58,7 +58,9 @@ class Choice:
             left = {name: left[name] for name in left if name in refusals}
             reason = next((refusals[name].reason for name in left), None)
         if left:
-            parts.append(_solved(self._methods[-1], left, times))
+            last = self._methods[-1]
+            methods = {name: last.classify(measure) for name, measure in left.items()}
+            parts.append(replace(last.solve(left, times), methods=methods))
         notes = [note for part in parts for note in part.notes]
         if reason and parts[-1].seed is not None:
             if computed := [name for name in measures if name not in left]:
@@ -76,26 +78,22 @@ class Choice:
         )
 
 
-def _solved(method: Method, measures: Mapping[str, Expr], times: Floats | None) -> Solution:
-    methods = {name: method.classify(measure) for name, measure in measures.items()}
-    return replace(method.solve(measures, times), methods=methods)
-
-
 def _where_possible(
     method: Method,
     measures: Mapping[str, Expr],
     times: Floats | None,
     refusals: dict[str, SolveError],
 ) -> Iterator[Solution]:
+    methods = {}
     for name, measure in measures.items():
         try:
-            method.classify(measure)
+            methods[name] = method.classify(measure)
         except Inapplicable as refusal:
             refusals[name] = refusal
-    taken = {name: measure for name, measure in measures.items() if name not in refusals}
+    taken = {name: measures[name] for name in methods}
     try:
         if taken:
-            yield _solved(method, taken, times)
+            yield replace(method.solve(taken, times), methods=methods)
     except SolveError as refusal:
         # Other failures are the user's to judge, unless the next method has to run in any case.
         if not (isinstance(refusal, Inapplicable) or refusals):

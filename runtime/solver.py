@@ -103,6 +103,6 @@ def _timed(name: str, measure: Expr, total: bool) -> Expr:
     except quantities.NotTimed as reason:
         raise SojournError(
             f"'{name}' has no {'total' if total else 'curve'}: {reason}",
-            "choose a measure"
-            " made of fractions, averages and frequencies, or get this one from 'sojourn solve'",
+            "choose a measure made of fractions, averages and frequencies, or get this one from"
+            " 'sojourn solve'",
         ) from None

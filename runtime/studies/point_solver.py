@@ -21,6 +21,7 @@ from sojourn.runtime.batch.plan import BatchPlan, plan_for
 from sojourn.runtime.parallel.executors import in_order
 from sojourn.runtime.results.notes import Note
 from sojourn.runtime.results.result import Result
+from sojourn.runtime.studies.bounds import GOLDEN
 from sojourn.runtime.studies.factors import slots_in
 from sojourn.runtime.studies.request import StudyRequest
 
@@ -269,7 +270,7 @@ class PointSolver:
                 return None
             self._skipped = 0
         # The golden ratio spreads the tries, and avoids the ends, where a graph tends to differ.
-        place = (0.5 + 0.618034 * self._misses) % 1
+        place = (0.5 + GOLDEN * self._misses) % 1
         return _Batch(self.request, point_at(columns_at(left[[int(place * len(left))]]), 0))
 
     def _judge(self, batch: _Batch, served: int) -> None:
