@@ -1,21 +1,9 @@
 """A law given by a formula in t, which is checked to be a distribution."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from sojourn.compiler.expressions.derivatives import derivative
-from sojourn.compiler.expressions.expr import (
-    ONE,
-    ZERO,
-    Binder,
-    Expr,
-    T,
-    constant,
-    make,
-    substitute,
-    walk,
-)
+from sojourn.compiler.expressions.expr import ONE, ZERO, Expr, T, make, substitute, walk
 from sojourn.compiler.laws.base import NEAR_ZERO, POLE, Arguments, BadLaw, Law, first_time
 from sojourn.compiler.laws.custom_breaks import BESIDE, MOST_BREAKS, breaks_of, tidy
 from sojourn.compiler.laws.custom_tails import overflows, read, read_exactly
@@ -40,8 +28,6 @@ class Custom(Law):
     name = "custom"
     forms = (("survival",), ("cdf",), ("pdf",), ("hazard",))
     takes_location = True
-    _offset = 0.0
-    """For a law that was pickled without one."""
 
     def __init__(self, survival: Expr, cdf: Expr, written: Expr) -> None:
         self._survival, self._cdf = survival, cdf
@@ -52,7 +38,6 @@ class Custom(Law):
         self._density = -derivative(survival, T)
         coarse = np.geomspace(UNDERFLOW, 1 / UNDERFLOW, 3001)
         self._first = self._start(coarse)
-        self._offset = self._rounding_of_weights(self._first)
         coarse = coarse[coarse >= self._first]
         end = self._end(coarse)
         self.support = (0.0, end)
@@ -82,7 +67,7 @@ class Custom(Law):
         return np.asarray(np.maximum(t * (1 + BESIDE * (self.mass_at(t) > 0)), self._first))
 
     def cdf(self, t: Floats) -> Floats:
-        inside = np.clip(read(self._cdf, self._right_of(t)) - self._offset, 0, 1)
+        inside = np.clip(read(self._cdf, self._right_of(t)), 0, 1)
         return np.where(t < self.support[1], inside, 1.0)
 
     def survival(self, t: Floats) -> Floats:
@@ -95,6 +80,10 @@ class Custom(Law):
         for low, high, mean in self._poles:
             slope = np.where((low <= t) & (t < high), mean, slope)
         return np.where(t < self.support[1], np.maximum(slope, 0), 0.0)
+
+    @property
+    def poles(self) -> list[tuple[float, float, float]]:
+        return self._poles
 
     def upper_quantile(self, p: Floats) -> Floats:
         # The solvers ask again and again where the tail ends, and the search is slow.
@@ -134,7 +123,7 @@ class Custom(Law):
             self._check(grid)
             if values[-1] > _SLACK:
                 limit = 1 - values[-1] if self._written == "cdf" else values[-1]
-                raise self._refuse(f"it tends to {limit:.6g}, so the duration may never end")
+                raise self._refuse(f"it tends to {limit:.12g}, so the duration may never end")
             return float(grid[-1])
         stop = int(over.argmax())
         ended = self._fallen([UNDERFLOW], grid[stop])
@@ -212,7 +201,7 @@ class Custom(Law):
         at_zero = start[int(np.isnan(start[0]) or start[1] - start[0] > 0.01)]
         times = np.append(0.0, breaks[jumps])
         real = at_zero > _SLACK or (at_zero > 0 and read(self._cdf, grid[:1] * 1e50)[0] == at_zero)
-        masses = np.append(at_zero * (real and not self._offset), narrow[jumps])
+        masses = np.append(at_zero * real, narrow[jumps])
         self.corners = tuple(breaks.tolist())
         self.atoms = (times[masses > 0], masses[masses > 0])
         begun = first_time(lambda t: self.cdf(t) > 0, (1,), end)[0]
@@ -221,14 +210,6 @@ class Custom(Law):
         high = next((t for t in reversed(self.corners) if abs(t - end) <= 1e-9 * t), None)
         self.bounded = high is not None
         self.support = (low, high or end)
-
-    def _rounding_of_weights(self, early: float) -> float:
-        """Where the cdf begins, if only because a mixture's weights do not sum to 1 as floats."""
-        rounded = float(read(self._cdf, np.array([early]))[0])
-        if not 0 < rounded <= _SLACK:
-            return 0.0
-        precise = Binder({}).number(substitute(self._cdf, {T: constant(Fraction(early))}))
-        return rounded if precise < 1e-9 * rounded else 0.0
 
     def _find_cancellation(self) -> None:
         """Early on, a survival is 1 less a little, and its slope may have lost every digit."""

@@ -2,10 +2,13 @@
 
 In floating point 1 - (1 - exp(-t))^3 is 0 from t = 38 on. Here each value is a head and a small
 rest that are never added, so when the heads cancel, the rest is still there with all its digits.
+
+The weights of a mixture cancel only all together, and only within rounding. So where the terms of
+a sum are close to their limits, the head is the sum of the limits, and the rest what each lacks.
 """
 
 from collections.abc import Iterable
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -13,13 +16,18 @@ import numpy as np
 from sojourn.compiler.expressions.arithmetic import OPERATORS, on_arrays, to_float
 from sojourn.compiler.expressions.evaluation import Evaluator
 from sojourn.compiler.expressions.expr import Expr, walk
+from sojourn.compiler.laws.custom_breaks import BESIDE
 from sojourn.compiler.laws.custom_overflow import read_scaled
 from sojourn.compiler.numerics.arrays import Booleans, Floats
 
 _Pair = tuple[Any, Any]
+_Limits = dict[Expr, list[Floats]]
+"""For each sum, the values that its terms tend to together."""
 _SMALL = 1e-3
 """A term this far below a head goes to the rest. A larger one loses three digits at most."""
 _NO_REST = np.float64(0)
+_ENDS = (1e-300, 1e-250, 1e250, 1e300)
+"""Two times at each end. A head that is the same at both has reached its limit."""
 
 
 def read(formula: Expr, t: Floats, least: float = 1e-2) -> Floats:
@@ -34,11 +42,12 @@ def read(formula: Expr, t: Floats, least: float = 1e-2) -> Floats:
 
 def read_exactly(formula: Expr, t: Floats, slope: bool = False) -> Floats:
     with np.errstate(all="ignore"):
-        parts = _all_parts(formula, t)
+        limits = {} if slope else _limits(formula)
+        parts = _all_parts(formula, t, limits)
         values = np.array(np.broadcast_to(_value(parts[formula]), t.shape))
         if (lost := np.isnan(values) | _any_infinite((h for h, _ in parts.values()), t)).any():
             scaled = read_scaled(formula, t[lost], slope)
-            values[lost] = _value(_all_parts(formula, t[lost], scaled)[formula])
+            values[lost] = _value(_all_parts(formula, t[lost], limits, scaled)[formula])
     return values
 
 
@@ -51,24 +60,57 @@ def _any_infinite(parts: Iterable[Any], t: Floats) -> Booleans:
     return np.asarray(reduce(np.logical_or, map(np.isinf, parts), np.zeros(t.shape, dtype=bool)))
 
 
-def _all_parts(
-    formula: Expr, t: Floats, scaled: dict[Expr, Any] | None = None
-) -> dict[Expr, _Pair]:
-    """`scaled` stands in for the parts that floats cannot give."""
+@lru_cache(maxsize=256)
+def _limits(formula: Expr) -> _Limits:
+    """At 0, at infinity, and after each delay."""
+    t = np.append(_ENDS, np.outer(_delays(formula), [1, 1 + BESIDE]))
+    scaled = read_scaled(formula, t, slope=False)
+    limits: _Limits = {}
     parts: dict[Expr, _Pair] = {}
     for node in walk([formula]):
-        if not node.args:
-            parts[node] = (np.float64(to_float(node.value)) if node.is_constant else t), _NO_REST
-            continue
-        x = [parts[arg] for arg in node.args]
-        head, rest = _apply(node, x)
-        if scaled:
-            lost = ~np.isfinite(head) | _any_infinite((h for h, _ in x if node.op != "if"), t)
-            head, rest = _where(lost, (scaled[node], 0.0), (head, rest))
-        rest = np.where(np.isfinite(rest) & np.isfinite(head), rest, 0.0)
-        apart = np.abs(rest) < 0.5 * np.abs(head)
-        parts[node] = np.where(apart, head, head + rest), np.where(apart, rest, 0.0)
+        if node.op == "+":
+            heads = np.array([np.broadcast_to(parts[arg][0], t.shape) for arg in node.args]).T
+            settled = np.isfinite(heads[::2]) & (OPERATORS["=="](heads[::2], heads[1::2]) == 1)
+            rows = np.unique(np.where(settled, heads[::2], 0.0), axis=0)
+            # Beside whole numbers alone, a small term keeps more digits in the rest.
+            weights = np.abs(rows) * [not arg.whole for arg in node.args]
+            limits[node] = list(rows[weights.max(axis=1) > _SMALL * np.abs(rows).max(axis=1)])
+        parts[node] = _part(node, parts, t, limits, scaled)
+    return limits
+
+
+def _delays(formula: Expr) -> Floats:
+    """The root of each sum such as t - 5 or t / 5 - 1. Other sums give times that do no harm."""
+    far = 1e100
+    plain = Evaluator(lambda _: np.array([0, far]))
+    sums = [plain(node) for node in walk([formula]) if node.op == "+" and node.reads]
+    roots = np.array([-at_zero / (later / far) for at_zero, later in sums])
+    return np.extract((roots > 0) & (roots < np.sqrt(far)), roots)
+
+
+def _all_parts(
+    formula: Expr, t: Floats, limits: _Limits, scaled: dict[Expr, Any] | None = None
+) -> dict[Expr, _Pair]:
+    parts: dict[Expr, _Pair] = {}
+    for node in walk([formula]):
+        parts[node] = _part(node, parts, t, limits, scaled)
     return parts
+
+
+def _part(
+    node: Expr, parts: dict[Expr, _Pair], t: Floats, limits: _Limits, scaled: dict[Expr, Any] | None
+) -> _Pair:
+    """`scaled` stands in for the parts that floats cannot give."""
+    if not node.args:
+        return (np.float64(to_float(node.value)) if node.is_constant else t), _NO_REST
+    x = [parts[arg] for arg in node.args]
+    head, rest = _sum_near(limits[node], x) if limits.get(node) else _apply(node, x)
+    if scaled:
+        lost = ~np.isfinite(head) | _any_infinite((h for h, _ in x if node.op != "if"), t)
+        head, rest = _where(lost, (scaled[node], 0.0), (head, rest))
+    rest = np.where(np.isfinite(rest) & np.isfinite(head), rest, 0.0)
+    apart = np.abs(rest) < 0.5 * np.abs(head)
+    return np.where(apart, head, head + rest), np.where(apart, rest, 0.0)
 
 
 def _value(pair: _Pair) -> Any:
@@ -119,6 +161,19 @@ def _sum(terms: list[_Pair]) -> _Pair:
     heads = [np.where(low, 0.0, head) for low, (head, _) in zip(small, terms, strict=True)]
     rests = [np.where(low, _value(term), term[1]) for low, term in zip(small, terms, strict=True)]
     return OPERATORS["+"](*heads), reduce(np.add, rests)
+
+
+def _sum_near(limits: list[Floats], terms: list[_Pair]) -> _Pair:
+    """From the nearest of the limits, where one is near."""
+    found, nearest = _sum(terms), np.array(np.inf)
+    for row in limits:
+        gaps = [OPERATORS["+"](h, -limit) + r for (h, r), limit in zip(terms, row, strict=True)]
+        distance, total = reduce(np.add, map(np.abs, gaps)), OPERATORS["+"](*row)
+        head = np.where(OPERATORS["=="](total, np.rint(total)), np.rint(total), total)
+        near = distance < np.minimum(nearest, _SMALL * np.abs(row).max())
+        found = _where(near, (head, reduce(np.add, gaps)), found)
+        nearest = np.where(near, distance, nearest)
+    return found
 
 
 def _exp(x: _Pair) -> _Pair:

@@ -151,6 +151,8 @@ def test_jumps_and_ends(formula, atoms, support):
         ("survival = log(-t)", "undefined"),
         ("survival = 1 / (1 + t)", "mean is infinite"),
         ("cdf = exp(-1 / t)", "mean is infinite"),
+        ("cdf = (1 - 1e-17) * (1 - exp(-t)) + 1e-17 * t / (1 + t)", "mean is infinite"),
+        ("cdf = (1 - 1e-6) * (1 - exp(-t)) + 0.9e-6 * (1 - exp(-t / 8))", "it tends to 0.9999999,"),
         ("survival = 0.3 + 0.7 * (1 - t)^0.2 if t < 1 else 0", "too steep beside a jump"),
         ("survival = 0.999^floor(t)", "pieces"),
         ("survival = sum(exp(-i * t) for i in 1..1000) / 1000", "parts"),
@@ -198,3 +200,42 @@ def test_the_rounding_of_a_mixture_is_no_jump_at_time_0(p):
     wins = (1 - p) * 2 / (2 + 1e12) + p * 0.1 / (0.1 + 1e12)
     covers(model.solve("unavailability", method="exact"), "unavailability", wins)
     covers(model.curve([0], "failure_frequency"), "failure_frequency", 2 - 1.9 * p)
+
+
+@pytest.mark.parametrize(
+    ("formula", "p", "b"),
+    [
+        ("cdf = (1 - p) * (1 - exp(-t)) + p * (1 - exp(-b * t))", 1e-6, 0.125),
+        ("cdf = (1 - p) * (1 - exp(-t)) + p * (1 - exp(-b * t))", 7e-4, 1e-5),
+        ("cdf = (1 - p) * (1 - exp(-t)) + p * (1 - exp(-b * t))", 1e-17, 1e-20),
+        ("cdf = ((3 - 3 * p) * (1 - exp(-t)) + 3 * p * (1 - exp(-b * t))) / 3", 1e-9, 1e-12),
+        (
+            "cdf = (0.3 * (1 - exp(-t)) + p * (1 - exp(-b * t))) + (0.7 - p) * (1 - exp(-t))",
+            1e-6,
+            9,
+        ),
+        ("survival = (1 - p) * exp(-t) + p * exp(-b * t)", 1e-9, 1e9),
+    ],
+)
+def test_a_rare_branch_of_a_mixture_keeps_both_tails(formula, p, b):
+    # The hyperexponential law's closed forms.
+    text = f"param p = {p}\nparam b = {b}\nstate A up\nstate B down\nA -> B after custom({formula})"
+    model = sojourn.loads(text)
+    covers(model.solve("mtsf"), "mtsf", 1 - p + p / b, 1e-12)
+    law, t = model._compiled.laws[0], np.geomspace(1e-30, 200 / min(b, 1), 100)
+    close(law.survival(t), (1 - p) * np.exp(-t) + p * np.exp(-b * t), 1e-11)
+    close(law.cdf(t), -(1 - p) * np.expm1(-t) - p * np.expm1(-b * t), 1e-11)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "survival = (1 - 1e-6) * exp(-t^2) + 1e-6 * exp(-t^3), location = 1",
+        "survival = 1 if t < 1 else (1 - 1e-6) * exp(-(1 - t)^2) + 1e-6 * exp((1 - t)^3)",
+    ],
+)
+def test_the_rounding_of_a_mixture_is_no_jump_after_a_delay(formula):
+    # Two Weibull laws, whose cdfs begin as x^2 and x^3.
+    law, x = law_of(formula), 2.0**-30
+    assert not law.has_atoms
+    close(law.cdf(np.array([1 + x])), (1 - 1e-6) * x**2 + 1e-6 * x**3, 1e-12)
