@@ -19,7 +19,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
 
-from sojourn.compiler.kernel.race import EARLIEST, first_time, horizon
+from sojourn.compiler.kernel.race import EARLIEST, first_time, horizon, tie_rounding
 from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.compiler.numerics.digraphs import components
@@ -80,7 +80,8 @@ class NestedRace:
         values = np.maximum(values, 0)
         # A chance of exp(-x) has the rounding of its rates and times multiplied by x.
         rounding = EPSILON * (64 + 8 * np.abs(np.log(values + UNDERFLOW)))
-        noise = lost + rounding + sum(law.noise for law in self.laws.values())
+        laws = self.laws.values()
+        noise = lost + rounding + sum(law.noise for law in laws) + tie_rounding(laws)
         rows = iter(zip(values, 4 * gap + noise * values, strict=True))
         return [{cause: next(rows) for cause in (NO_CLOCK, *own)} for own in self.running]
 

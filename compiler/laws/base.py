@@ -107,6 +107,11 @@ class Law:
         """The density of the part without atoms, for t > 0."""
         return np.zeros_like(t)
 
+    @property
+    def poles(self) -> list[tuple[float, float, float]]:
+        """Each short stretch in which an infinite density has its mean: from, to, and that mean."""
+        return []
+
     @cached_property
     def has_atoms(self) -> bool:
         return len(self.atoms[0]) > 0

@@ -80,6 +80,10 @@ class Shifted(Law):
         later = self.law.density(np.where(t > after, t - self.location, self.law.mean))
         return np.where(t > after, later, np.where(t < self.location + LEAST_FLOAT, 0.0, mean))
 
+    @property
+    def poles(self) -> list[tuple[float, float, float]]:
+        return [(self.location, *self._pole)] if self._pole[1] else []
+
     def quantile(self, p: Floats) -> Floats:
         return self.location + self.law.quantile(p)
 

@@ -4,6 +4,7 @@ import math
 import pickle
 import random
 
+import mpmath
 import numpy as np
 import pytest
 from random_models import RandomModel
@@ -180,3 +181,51 @@ def test_a_hazard_and_a_density_in_random_models(seed):
             close(other[name], named[name], 1e-10)
             gap = 0 if other[name] == named[name] else abs(other[name] - named[name])
             assert gap <= other.error(name) + named.error(name)
+
+
+def mixture(x):
+    return -(1 - 1e-6) * mpmath.expm1(-2 * x) - 1e-6 * mpmath.expm1(-x / 10)
+
+
+def root(x):
+    return -mpmath.expm1(-mpmath.sqrt(x))
+
+
+RIVALS = {
+    "deterministic(1 + {x})": lambda cdf, x: cdf(x),
+    "uniform(low = 1, high = 1 + {x})": lambda cdf, x: mpmath.quad(lambda u: cdf(u * x), [0, 1]),
+}
+
+
+@pytest.mark.parametrize("rival", RIVALS)
+@pytest.mark.parametrize(
+    ("law", "cdf", "x", "rel"),
+    [
+        ("custom(survival = (1 - 1e-6) * exp(-2 * t) + 1e-6 * exp(-t / 10)", mixture, 1e-3, 1e-10),
+        (
+            "custom(cdf = (1 - exp(-t / 10) + 999999 * (1 - exp(-2 * t))) / 1e6",
+            mixture,
+            1e-7,
+            1e-6,
+        ),
+        ("weibull(shape = 3, scale = 1", lambda x: -mpmath.expm1(-(x**3)), 1e-7, 1e-6),
+        ("weibull(shape = 0.5, scale = 1", root, 1e-3, 1e-6),
+        ("custom(cdf = 1 - exp(-sqrt(t))", root, 1e-3, 1e-6),
+    ],
+)
+def test_a_race_that_is_decided_just_after_a_location(law, cdf, x, rel, rival):
+    # The mean of the cdf over the rival's law, by mpmath.
+    model = sojourn.loads(
+        f"state A, C up\nstate B down\nA -> B after {law}, location = 1)\n"
+        f"A -> C after {rival.format(x=x)}"
+    )
+    result = model.solve("unavailability", method="exact")
+    covers(result, "unavailability", float(RIVALS[rival](cdf, x)), rel)
+    assert result.error("unavailability") < rel * result["unavailability"]
+
+
+def test_a_fast_rate_against_an_infinite_density_at_a_location():
+    # The Laplace transform of gamma(1/2), delayed by 1.
+    law = "gamma(shape = 0.5, rate = 1, location = 1)"
+    model = sojourn.loads(f"state A, C up\nstate B down\nA -> B after {law}\nA -> C rate 100")
+    covers(model.solve("unavailability"), "unavailability", math.exp(-100) / math.sqrt(101), 1e-8)
