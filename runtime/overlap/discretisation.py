@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from sojourn.compiler.kernel.race import tie_rounding
 from sojourn.compiler.laws import Law
 from sojourn.compiler.laws.bounded import Empirical
 from sojourn.compiler.laws.intensity import intensity_of
@@ -158,11 +159,22 @@ class Discretisation:
             stages = Stages(own.timers, edges[None], orders[None])
         else:
             stages = self._pair(own, older)
-        noise = sum(timer.law.noise for timer in own.timers)
+        laws = [timer.law for timer in own.timers]
+        noise = sum(law.noise for law in laws) + tie_rounding(laws) + self._at_poles(own)
         # A difference of fixed times keeps their rounding, which a fast rate magnifies.
         noise += EPSILON * max(own.rivals.delays, default=0) / own.rivals.shortest / 10
         self.defect = max(self.defect, stages.defect + noise)
         return stages
+
+    def _at_poles(self, own: Shape) -> float:
+        """Beside a pole the density is flat and the survival is not. That misplaces up to m²/6 of
+        the mass m there, which is given relative to the law's chance to end before its rivals."""
+        error, last = 0.0, mesh.last_age(own.timers, self.resolution)
+        for law, age in own.timers:
+            for low, high, mean in law.poles:
+                end = max(high, min(low + own.rivals.shortest, age + last))
+                error += (mean * (high - low)) ** 2 / 6 / law.cdf(np.array([end]))[0]
+        return error
 
     def _pair(self, own: Shape, older: Shape) -> Stages:
         """Collocation: the younger cohort has its own panels for each lead of the older one."""

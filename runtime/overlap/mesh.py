@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.compiler.laws import Law
+from sojourn.compiler.laws.base import POLE
 from sojourn.compiler.laws.bounded import Triangular, Uniform
 from sojourn.compiler.numerics.arrays import NEAR_UNDERFLOW, Floats, Integers
 from sojourn.compiler.numerics.quadrature import gauss_rule
@@ -212,7 +213,8 @@ def _typical(timer: Timer, resolution: Resolution) -> Floats:
     lower, upper = _quantiles(law)
     if resolution.parts == 1:
         return upper[[0, 3, 5]] - timer.age
-    steep = lower[1::2] > lower[0] / _RATIO
+    # Any closer to a location, the parts of a panel would be too narrow to be kept.
+    steep = lower[1::2] > max(lower[0] / _RATIO, law.support[0] * (1 + POLE))
     return np.append(lower[1::2][steep], upper[[0, 3, 5, 7, 9, 11]]) - timer.age
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sojourn.compiler.laws import Law
+from sojourn.compiler.laws.base import POLE
 from sojourn.compiler.laws.intensity import Intensity
 from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.compiler.numerics.quadrature import gauss_rule
@@ -67,7 +68,8 @@ class Profile(NamedTuple):
         matters = integral.before > EPSILON * self.integral(np.array([1e-6 * end]))
         edges = integral.edges[matters | np.roll(matters, -1)]
         ages = np.append(edges - self.offset, self.held_from)
-        return np.union1d(ages[(ages > 0) & (ages < end)], self.corners(end))
+        # Points any closer to a fixed time would be taken for it, when the clock has run out.
+        return np.union1d(ages[(ages > 0) & (ages < end * (1 - POLE))], self.corners(end))
 
 
 @lru_cache(maxsize=256)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from sojourn.compiler.numerics.arrays import Floats, Integers
+from sojourn.compiler.numerics.arrays import EPSILON, Floats, Integers
 from sojourn.runtime.overlap.mesh import Timer, gauss_points, on_atoms, pieces, survival
 from sojourn.runtime.overlap.refinement import Exhausted
 
@@ -97,7 +97,7 @@ class Stages:
         ends = np.zeros((len(rows), 1))
         ends[self._row, 0] = self._high
         cuts = np.sort(np.hstack([np.clip(part, 0, ends) for part in marks]))
-        row, place = np.nonzero(np.diff(cuts) > 1e-12 * cuts[:, 1:])
+        row, place = np.nonzero(np.diff(cuts) > 4 * EPSILON * cuts[:, 1:])
         order = self._order + (4 if smooth and all(t.law.discrete for t in self._timers) else 14)
         ages, weights = gauss_points(cuts[row, place], cuts[row, place + 1], order)
         return Points(np.repeat(row, order), ages.ravel(), weights.ravel())
@@ -121,18 +121,21 @@ class Stages:
             row, place = np.nonzero(later > 2e-12 * times)
             chance = masses[place] / given[row]
             age = later[row, place]
-            found.append(Points(row, age, chance * self._survival(row, age, ending, True)))
+            chance *= self._survival(row, age, ending, True)
+            # An atom that rounding has put just past an edge is on it.
+            edge = self._high[self._panel(row, age * (1 - 2e-12))]
+            found.append(Points(row, np.minimum(age, edge), chance))
         return Points(*map(np.concatenate, zip(*found, strict=True)))
 
-    def _panel(self, row: Integers, age: Floats, side: float) -> Integers:
-        """An age at an edge is in the earlier panel for the `side` -1, and in the later for 1."""
+    def _panel(self, row: Integers, age: Floats, later: bool = False) -> Integers:
+        """An age at an edge is in the earlier panel, unless the `later` is asked for."""
         # Complex numbers are in the order of their real parts first.
-        place = np.searchsorted(self._row + 1j * self._high, row + 1j * age * (1 + side * 2e-12))
+        place = np.searchsorted(self._row + 1j * self._high, row + 1j * age * (1 + later * 2e-12))
         return np.minimum(place, np.searchsorted(self._row, row, "right") - 1)
 
     def _orthogonalise(self, points: Points) -> None:
         """Stieltjes' procedure gives the three-term recurrence of each panel."""
-        panel, count = self._panel(points.row, points.age, -1), len(self._row)
+        panel, count = self._panel(points.row, points.age), len(self._row)
         x = (points.age - self._low[panel]) / (self._high - self._low)[panel]
         self._centres, self._norms = np.zeros((2, self._order, count))
         before, now = np.zeros(len(x)), np.ones(len(x))
@@ -167,7 +170,7 @@ class Stages:
     def _assemble(self) -> None:
         every = np.arange(len(self._row))
         row, age, weight = self._measure(None, None, self._own)
-        panel = self._panel(row, age, -1)
+        panel = self._panel(row, age)
         values, slopes = (self._polynomials(panel, age, slopes) for slopes in (False, True))
         blocks = self._sums(panel, (values * weight[:, None])[:, :, None] * slopes[:, None])
         reached, passed = (self._survival(self._row, edge) for edge in (self._low, self._high))
@@ -175,7 +178,7 @@ class Stages:
         for ending in range(len(self._timers)):
             row, age, weight = self._measure(ending, None, self._own)
             if len(row):
-                panel = self._panel(row, age, -1)
+                panel = self._panel(row, age)
                 values = self._polynomials(panel, age)
                 blocks -= self._sums(
                     panel, (values * weight[:, None])[:, :, None] * values[:, None]
@@ -224,8 +227,8 @@ class Stages:
         """From the coefficients of the polynomials to the stages."""
         return self._spread(np.nonzero(self._used)[0], self._unitary[self._used])
 
-    def _basis(self, row: Integers, age: Floats, side: float, weight: Any = 1.0) -> Any:
-        panel = self._panel(row, age, side)
+    def _basis(self, row: Integers, age: Floats, later: bool, weight: Any = 1.0) -> Any:
+        panel = self._panel(row, age, later)
         values = self._polynomials(panel, np.minimum(age, self._high[panel]))
         return self._spread(panel, (values.T * weight).T)
 
@@ -240,11 +243,11 @@ class Stages:
         rule = self._quadrature(marks) if targets else self._own
         row, age, weight = self._measure(ending, atom, rule)
         if not targets:
-            panel = self._panel(row, age, -1)
+            panel = self._panel(row, age)
             sums = self._sums(panel, self._polynomials(panel, age) * weight[:, None])
             return np.einsum("ci,cij->cj", sums, self._unitary.conj())[self._used][:, None]
-        bases = [to._basis(0 * row, age + self._leads[row] * older, 1) for to, older in targets]
-        flows = self._basis(row, age, -1, weight).T @ reduce(_by_rows, bases)
+        bases = [to._basis(0 * row, age + self._leads[row] * older, True) for to, older in targets]
+        flows = self._basis(row, age, False, weight).T @ reduce(_by_rows, bases)
         return (
             self.unitary.conj().T @ flows @ reduce(sparse.kron, [to.unitary for to, _ in targets])
         )
@@ -253,7 +256,7 @@ class Stages:
         """The flow from each stage to each at a rate that changes with age, and its integral."""
         rule = self._quadrature([marks[None]], smooth=False)
         row, age, weight = self._measure(None, None, rule)
-        rates, panel = rate(age), self._panel(row, age, -1)
+        rates, panel = rate(age), self._panel(row, age)
         values = self._polynomials(panel, age)
         blocks = self._sums(
             panel, (values * (weight * rates)[:, None])[:, :, None] * values[:, None]

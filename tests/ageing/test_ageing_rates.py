@@ -3,6 +3,7 @@
 import math
 import pickle
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import integrate, special
@@ -319,3 +320,13 @@ def test_importance_with_rates_in_time():
         system.importance()
     with pytest.raises(sojourn.SolveError, match="no long run to give state probabilities"):
         _ = system.solve(["mtsf"]).probabilities
+
+
+def test_a_rate_acts_up_to_the_end_of_a_fixed_time():
+    # Age replacement: the mean time in a period, over the chance to fail in it; by mpmath.
+    system = model(
+        "activity period ~ deterministic(2); state W up; state F down; W -> W on period"
+        "; W -> F rate (age(period) / 2)^9"
+    )
+    time = mpmath.quad(lambda t: mpmath.exp(-((t / 2) ** 10) / 5), [0, 1, 2])
+    covers(system.solve(["mtsf"], method="exact"), "mtsf", float(time) / -math.expm1(-0.2), 1e-12)

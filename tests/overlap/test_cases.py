@@ -5,6 +5,7 @@ import re
 from decimal import Decimal
 from pathlib import Path
 
+import mpmath
 import pytest
 from support import SCALE, close, covers
 
@@ -40,3 +41,22 @@ def test_the_error_covers_a_heavy_tail_beside_a_cycle():
     """).solve("mtsf")
     # The mean of the log-logistic law.
     covers(result, "mtsf", math.pi / 1.5 / math.sin(math.pi / 1.5), 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("shape", "location", "x", "rel"),
+    [(1, 45.3, 0.01, 1e-10), (3, 450.3, 9, 1e-10)],
+)
+def test_a_race_that_is_decided_just_after_a_location(shape, location, x, rel):
+    # The chance that `a` ends before `d`, and before the rate that cancels it; by mpmath.
+    model = sojourn.loads(
+        f"activity a ~ weibull(shape = {shape}, scale = 1, location = {location})\n"
+        f"activity d ~ deterministic({location} + {x})\nstate A, B, C up\nstate F down\n"
+        f"A -> F on a\nA -> C on d\nA -> B rate 20 / {location}\nB -> C on d"
+    )
+
+    def ending(hazard):
+        return mpmath.exp(-hazard - 20 * hazard ** (1 / shape) / location)
+
+    wins = mpmath.exp(-20) * mpmath.quad(ending, [0, min(x**shape, 1), x**shape])
+    covers(model.solve("unavailability", method="exact"), "unavailability", float(wins), rel)
