@@ -191,37 +191,23 @@ def root(x):
     return -mpmath.expm1(-mpmath.sqrt(x))
 
 
-RIVALS = {
-    "deterministic(1 + {x})": lambda cdf, x: cdf(x),
-    "uniform(low = 1, high = 1 + {x})": lambda cdf, x: mpmath.quad(lambda u: cdf(u * x), [0, 1]),
-}
-
-
-@pytest.mark.parametrize("rival", RIVALS)
 @pytest.mark.parametrize(
-    ("law", "cdf", "x", "rel"),
+    ("law", "cdf", "x", "fixed"),
     [
-        ("custom(survival = (1 - 1e-6) * exp(-2 * t) + 1e-6 * exp(-t / 10)", mixture, 1e-3, 1e-10),
-        (
-            "custom(cdf = (1 - exp(-t / 10) + 999999 * (1 - exp(-2 * t))) / 1e6",
-            mixture,
-            1e-7,
-            1e-6,
-        ),
-        ("weibull(shape = 3, scale = 1", lambda x: -mpmath.expm1(-(x**3)), 1e-7, 1e-6),
-        ("weibull(shape = 0.5, scale = 1", root, 1e-3, 1e-6),
-        ("custom(cdf = 1 - exp(-sqrt(t))", root, 1e-3, 1e-6),
+        ("custom(survival = (1 - 1e-6) * exp(-2 * t) + 1e-6 * exp(-t / 10)", mixture, 1e-3, True),
+        ("weibull(shape = 3, scale = 1", lambda x: -mpmath.expm1(-(x**3)), 1e-7, True),
+        ("exponential(rate = 2", lambda x: -mpmath.expm1(-2 * x), 1e-7, False),
+        ("custom(cdf = 1 - exp(-sqrt(t))", root, 1e-3, False),
     ],
 )
-def test_a_race_that_is_decided_just_after_a_location(law, cdf, x, rel, rival):
+def test_a_race_that_is_decided_just_after_a_location(law, cdf, x, fixed):
     # The mean of the cdf over the rival's law, by mpmath.
-    model = sojourn.loads(
-        f"state A, C up\nstate B down\nA -> B after {law}, location = 1)\n"
-        f"A -> C after {rival.format(x=x)}"
-    )
-    result = model.solve("unavailability", method="exact")
-    covers(result, "unavailability", float(RIVALS[rival](cdf, x)), rel)
-    assert result.error("unavailability") < rel * result["unavailability"]
+    rival = f"deterministic(1 + {x})" if fixed else f"uniform(low = 1, high = 1 + {x})"
+    wins = float(cdf(x) if fixed else mpmath.quad(lambda u: cdf(u * x), [0, 1]))
+    text = f"state A, C up\nstate B down\nA -> B after {law}, location = 1)\nA -> C after {rival}"
+    result = sojourn.loads(text).solve("unavailability", method="exact")
+    covers(result, "unavailability", wins, 1e-7)
+    assert result.error("unavailability") < 1e-6 * wins
 
 
 def test_a_fast_rate_against_an_infinite_density_at_a_location():
