@@ -5,8 +5,8 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
-from functools import cached_property, wraps
+from contextlib import nullcontext, suppress
+from functools import cache, cached_property, wraps
 from inspect import getattr_static, isfunction
 from typing import Any, TypeVar, cast
 
@@ -18,6 +18,8 @@ _Public = TypeVar("_Public", bound=Callable[..., Any])
 
 FLOAT_FAULTS: dict[str, Any] = {"all": "ignore"}
 """A library does not print. The tests ask for warnings here, to find a fault that nothing meant."""
+_LARGE_BLOCK = 2**24
+"""Bytes, which are never touched. The allocator then keeps up to twice as many for reuse."""
 
 # Python's defaults, written out because a host may change `decimal.DefaultContext` too.
 _TRAPS = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
@@ -43,6 +45,7 @@ def isolated(public: _Public) -> _Public:
 
     @wraps(public)
     def call(*arguments: Any, **options: Any) -> Any:
+        _keep_freed_memory()
         # It is slow to import, and has its defaults until somebody has done so.
         special = getattr(sys.modules.get("scipy.special"), "errstate", None)
         with (
@@ -55,6 +58,14 @@ def isolated(public: _Public) -> _Public:
             return public(*arguments, **options)
 
     return cast(_Public, call)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc returns freed memory to the system unless it has seen larger blocks come and go, so a
+    loop with arrays of a megabyte spends a third of its time on page faults. This shows it one."""
+    with suppress(MemoryError):
+        np.empty(_LARGE_BLOCK, dtype=np.uint8)
 
 
 def is_python(program: str | bytes | None) -> bool:
