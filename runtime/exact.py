@@ -168,8 +168,10 @@ class Exact:
         if self._own_class == "markov" and self.model.chain.size in _WORTH_TWO_CORES:
             from sojourn.runtime.parallel.background import in_background
 
-            # Two threads must not both be the first to import parts of SciPy.
+            # Both need the graph, and must not both be the first to import parts of SciPy.
+            graph = in_background(lambda: self.model.chain.graph)
             import_module("scipy.special")
+            graph()
             finish = in_background(lasting)
             return by_times(timed, times, self._curves) | finish()
         return lasting() | by_times(timed, times, self._curves)

@@ -63,7 +63,8 @@ def _listed(dynamics: Dynamics) -> Chain:
 
 def _connect(dynamics: Dynamics, codes: Codes, edges: int) -> Chain:
     """Raises LookupError if an edge leaves these states. `edges` is a guess at their number."""
-    source, target, arc = (np.empty(edges, dtype=np.int32) for _ in range(3))
+    source, target = (np.empty(edges, dtype=np.int32) for _ in range(2))
+    arc = np.empty(edges, dtype=np.min_scalar_type(len(dynamics.arc_rule)))
     weight, number, done = np.empty(edges), numbering(codes, dynamics.packing), 0
 
     def resize(length: int) -> None:
@@ -85,8 +86,9 @@ def _connect(dynamics: Dynamics, codes: Codes, edges: int) -> Chain:
 
 
 def fired_rules(chain: Chain) -> list[int]:
-    used = np.zeros(len(chain.dynamics.arc_rule), dtype=bool)
-    used[chain.arc] = True
+    used, arcs = np.zeros(len(chain.dynamics.arc_rule), dtype=bool), chain.arc
+    # The edges of one arc come in long runs.
+    used[arcs[:1]] = used[arcs[1:][arcs[1:] != arcs[:-1]]] = True
     return [int(index) for index in chain.dynamics.arc_rule[used]]
 
 
