@@ -23,7 +23,12 @@ from sojourn.runtime.transient.renewal.epochs import ROUGHEST, in_common_unit, y
 from sojourn.runtime.transient.renewal.panel_overlaps import Delays
 from sojourn.runtime.transient.renewal.passes import largest_rates, mesh_error, refined, table_error
 from sojourn.runtime.transient.renewal.piecewise import ORDER, Piecewise
-from sojourn.runtime.transient.renewal.sparse_galerkin import CONVERGED, READING, SparseMarcher
+from sojourn.runtime.transient.renewal.sparse_galerkin import (
+    CONVERGED,
+    NEGLIGIBLE,
+    READING,
+    SparseMarcher,
+)
 from sojourn.runtime.transient.renewal.step_control import (
     Accuracy,
     Control,
@@ -116,7 +121,7 @@ class _Solver:
         problem, scales, later = self._problem, self._scales, times > 0
         asked = times[later] if later.any() else np.array([scales.shortest])
         size = float(sizes[later].min(initial=1))
-        floor, (exact, known) = 1e-17 * size, self._breaks(float(asked[-1]))
+        floor, (exact, known) = NEGLIGIBLE * size, self._breaks(float(asked[-1]))
         breaks = np.array(list(exact))
         clocks = [self._clocks(regime, asked, floor) for regime in self._regimes]
         blur = table_error(scales, times, max(defect for _, defect in clocks))

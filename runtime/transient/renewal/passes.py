@@ -16,7 +16,7 @@ LEAST_ERROR = 2e-10
 """Relative; all passes tabulate the kernel to one tolerance, so their gap cannot show its error."""
 _ACCEPTABLE = 1e-6
 """A value with a larger relative error is refused."""
-_SMALLEST = 1e-45
+SMALLEST_SIZE = 1e-45
 """Smaller probabilities get only an absolute error."""
 
 Pass = Callable[[Floats, Floats, Accuracy], tuple[Floats, Floats]]
@@ -39,7 +39,7 @@ def refined(
     goal = _GOALS["rough" if scales.corners else "smooth"]
     # Each period may add a law's noise, and no pass can resolve what lies below that.
     rounding = scales.absolute_noise * (times / scales.shortest + (times > 0))[:, None] * largest
-    smallest = max(_SMALLEST, min(scales.absolute_noise / goal, 1))
+    smallest = max(SMALLEST_SIZE, min(scales.absolute_noise / goal, 1))
     for number, accuracy in enumerate(passes):
         try:
             found, blur = solve(times[pending], sizes[pending], accuracy)

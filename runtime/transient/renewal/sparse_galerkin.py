@@ -8,6 +8,7 @@ from sojourn.compiler.numerics.arrays import EPSILON, SMALLEST, Booleans, Floats
 from sojourn.runtime.transient.problem import OutOfReach
 from sojourn.runtime.transient.renewal.epochs import as_fraction
 from sojourn.runtime.transient.renewal.panel_overlaps import Delays
+from sojourn.runtime.transient.renewal.passes import SMALLEST_SIZE
 from sojourn.runtime.transient.renewal.piecewise import Piecewise, basis
 from sojourn.runtime.transient.renewal.step_control import Control
 from sojourn.runtime.transient.renewal.subordinated import Subordinated
@@ -17,6 +18,8 @@ _MOST_ROUNDS = 60
 """Of regenerations within one panel; one that needs more is too wide."""
 CONVERGED = 1e-11
 """What further rounds may add, against the density. It is lost at every step, so it is small."""
+NEGLIGIBLE = 1e-17
+"""A chance that may be dropped at every step, against the least that matters."""
 _SLACK = 300
 """On the density's tolerance. Broad laws read only its integrals, which are far better."""
 READING = 0.1
@@ -38,6 +41,8 @@ class SparseMarcher:
         """`breaks` has the exact value of each. `units` are the largest rates of the quantities."""
         self._chains, self._size, self._breaks = chains, len(start), breaks
         self._summed, self._units, self._floor = summed, units, floor
+        self._cut_off, self._peaks = floor, np.zeros(len(summed))
+        """Smaller chances are dropped; and the greatest rate of each quantity so far."""
         self.edges, self._rates = [0.0], list[Floats]()
         self._counts: dict[float, Floats] = {}
         """The events at each break."""
@@ -62,7 +67,7 @@ class SparseMarcher:
         panel = sum(chain.from_history(self.now, end) for chain in self._chains) + np.zeros(())
         fresh = panel.copy()
         for _ in range(_MOST_ROUNDS):
-            allowed = CONVERGED * np.abs(panel).sum(axis=0) + self._floor / width
+            allowed = CONVERGED * np.abs(panel).sum(axis=0) + self._cut_off / width
             # What is left out here still counts in the history.
             fresh[:, np.abs(fresh).sum(axis=0) <= allowed] = 0
             if not fresh[:, : self._size].any():
@@ -112,9 +117,9 @@ class SparseMarcher:
         if np.isnan(panel).any():
             raise OutOfReach("a law of this large model ends all but at once too often")
         density, width = panel[:, : self._size], end - self.now
-        density[:, np.abs(density).sum(axis=0) * width < self._floor] = 0
+        density[:, np.abs(density).sum(axis=0) * width < self._cut_off] = 0
         for chain in self._chains:
-            chain.accept(self.now, end, density[:, chain.regime.states])
+            chain.accept(self.now, end, density[:, chain.regime.states], self._cut_off)
         change = np.abs(density[1:]).sum(axis=0) + np.abs(density[0] - self._density)
         is_flat = (change <= 1e-7 * np.abs(density[0]) + 1e4 * self._floor / width).all()
         instants = (len(own.history.births) for own in self._chains if own.regime.laws)
@@ -122,8 +127,16 @@ class SparseMarcher:
         self.edges.append(end)
         self._rates.append(panel[:, self._size :].copy())
         self._total += width * self._rates[-1][0]
+        self._lower_cut_off(np.abs(self._rates[-1][0]))
         if end in self._breaks:
             self._arrive(sum(map(self._ending_now, self._chains)) + np.zeros(()))
+
+    def _lower_cut_off(self, rates: Floats) -> None:
+        """A first pass does not know how far a curve will fall. Following it saves a third pass."""
+        self._peaks = np.maximum(self._peaks, rates)
+        shown = ~self._summed & (rates > 0)
+        fall = (rates[shown] / self._peaks[shown]).min(initial=1)
+        self._cut_off = min(self._floor, NEGLIGIBLE * max(fall, SMALLEST_SIZE))
 
     def _ages(self, chain: Subordinated) -> Floats:
         """Of the periods that began at an instant; exact where they may meet a corner."""

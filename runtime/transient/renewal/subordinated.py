@@ -43,7 +43,7 @@ class Regime:
 
 class Subordinated:
     def __init__(self, regime: Regime, clocks: Delays, order: int, floor: float) -> None:
-        """Chances below `floor` are dropped."""
+        """Series end where the chance of more steps is below `floor`."""
         self.regime, self.clocks, self._order, self._floor = regime, clocks, order, floor
         self._size, self._fine = len(regime.states), order + _SPARE_ORDER
         self.history = History(clocks, self._fine, self._size)
@@ -81,7 +81,8 @@ class Subordinated:
         span, found = self._mixed(self._weights(rounded(width))[1], density, span_of(density))
         return self._effects(found.reshape(-1, self._order, found.shape[1]), span)
 
-    def accept(self, now: float, end: float, density: Floats) -> None:
+    def accept(self, now: float, end: float, density: Floats, cut_off: float) -> None:
+        """Chances below `cut_off` are dropped."""
         history, width = self.history, rounded(end - now)
         used = hull(history.span, span_of(density))
         if used.start == used.stop:
@@ -91,7 +92,7 @@ class Subordinated:
         history.move(now, end, partial(self._carried, width, history.span, span), span, panel)
         if not self.regime.laws:
             history.forget_ages(end)
-        history.tidy(end, self._floor)
+        history.tidy(end, cut_off)
 
     def _carried(self, width: float, old: slice, new: slice, rows: Floats) -> Floats:
         """rows @ exp(Q width), from one range of states to another, within its band."""
