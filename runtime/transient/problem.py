@@ -1,6 +1,8 @@
 """What a solver over time is asked."""
 
 from collections.abc import Sequence
+from copy import copy
+from typing import Self
 
 import numpy as np
 
@@ -39,6 +41,11 @@ class TransientProblem:
             holds = self.process.stopped == (quantity.op == "reaches")
             return np.pad(holds.astype(float), (0, int(self.process.first_firing[-1])))
         return rewards(self.process, quantity)
+
+    def at(self, times: Floats) -> Self:
+        other = copy(self)
+        other.times = times
+        return other
 
     def spans(self) -> Floats:
         """The time for a total, and 1 for any other quantity."""

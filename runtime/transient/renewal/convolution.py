@@ -53,6 +53,11 @@ class Response:
             self._onset = first @ kernel.square(np.where(first[:, None], on[0], 0)) @ kernel.visits
         """The density of regenerations at time zero; not finite if that of a law is not."""
 
+    def measures(self) -> tuple[Piecewise, Floats, Floats]:
+        """As a density, and as ages with the masses there; by entry and quantity."""
+        counts = (self._counts * ~self._summed).reshape(len(self._delays), np.prod(self._shape))
+        return self._table, self._delays, counts
+
     def to_atoms(self, times: Floats, owner: Integers, ages: Floats, masses: Floats) -> Floats:
         """For regenerations so long before `times[owner]`, with a row of probabilities each."""
         values = np.zeros((len(times), self._shape[1]))

@@ -4,6 +4,7 @@ With U the expected regenerations and L what one adds to a quantity as it ages, 
 is ∫ L(t - x) dU(x). U has atoms, which are listed exactly, and a density.
 """
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -11,13 +12,20 @@ import numpy as np
 from sojourn.compiler.numerics.arrays import Floats, Integers
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 from sojourn.runtime.transient.renewal.convolution import Response, undecided_at_zero
-from sojourn.runtime.transient.renewal.epochs import Epochs, find_atoms, find_epochs, youngest
+from sojourn.runtime.transient.renewal.epochs import Epochs, find_epochs, in_common_unit, youngest
+from sojourn.runtime.transient.renewal.fourier import MARGIN, solve_on_grids
 from sojourn.runtime.transient.renewal.galerkin import Marcher
 from sojourn.runtime.transient.renewal.lattice import Lattice
 from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
-from sojourn.runtime.transient.renewal.passes import LEAST_ERROR, mesh_error, refined, table_error
+from sojourn.runtime.transient.renewal.passes import (
+    DRIFT,
+    LEAST_ERROR,
+    SMALLEST_SIZE,
+    mesh_error,
+    refined,
+    table_error,
+)
 from sojourn.runtime.transient.renewal.periodic import march_through
-from sojourn.runtime.transient.renewal.scattered import SCATTERED_PASSES, rough_times, scatter
 from sojourn.runtime.transient.renewal.smoothing import smoothed
 from sojourn.runtime.transient.renewal.step_control import Accuracy, Control
 from sojourn.runtime.transient.renewal.time_scales import TimeScales
@@ -29,15 +37,15 @@ _PASSES = (
     Accuracy(13, 3e-8, 1e-8, 3e10),
     Accuracy(15, 2e-8, 1e-10, 3e10),
 )
-_DRIFT = 3e-14
-"""The probability that rounding may add or lose in each step; alike in all passes, perhaps."""
+_MANY = 200
+"""Atoms; the sums of fewer are followed."""
+_FEW_UNITS = 1000
+"""So are those that fall on no more multiples of one unit."""
 
 
 def solve_dense(problem: TransientProblem, scales: TimeScales) -> tuple[Floats, Floats]:
-    kernel, grain = LocalKernel(problem, scales), scatter(scales, float(problem.times[-1]))
-    solve = partial(_solve, kernel, problem, grain)
-    passes, agreeing = (SCATTERED_PASSES, 3) if grain else (_PASSES, 2)
-    value, error = refined(solve, passes, problem, scales, agreeing)
+    kernel = LocalKernel(problem, scales)
+    value, error = _by_best_method(kernel, problem)
     if problem.times[0] == 0:
         value[0, (kernel.start @ kernel.instant_events > 0) & ~problem.summed] = np.inf
         value[0, undecided_at_zero(kernel) & ~problem.summed & np.isfinite(value[0])] = np.nan
@@ -45,15 +53,40 @@ def solve_dense(problem: TransientProblem, scales: TimeScales) -> tuple[Floats, 
     return kernel.moving * value + staying, kernel.moving * error + LEAST_ERROR * np.abs(staying)
 
 
+def _by_best_method(kernel: LocalKernel, problem: TransientProblem) -> tuple[Floats, Floats]:
+    """Panels give more digits, but need an edge at each sum of fixed times."""
+    last = float(problem.times[-1])
+    delays = kernel.delays[(kernel.delays > 0) & (kernel.delays <= last)].tolist()
+    if len(delays) > _MANY and last > _FEW_UNITS * in_common_unit(delays)[0]:
+        return _on_grids(kernel, problem)
+    try:
+        return _on_panels(kernel, problem)
+    except OutOfReach:
+        if len(delays) > 1:
+            with suppress(OutOfReach):
+                return _on_grids(kernel, problem)
+        raise
+
+
+def _on_grids(kernel: LocalKernel, problem: TransientProblem) -> tuple[Floats, Floats]:
+    """But for the times by which all detail has died out."""
+    times = problem.times
+    finest = youngest(kernel.scales.corners, times[times > 0])
+    tables = kernel.tabulate(finest, MARGIN * float(times[-1]), 1e-16 * SMALLEST_SIZE)
+    early, late = np.split(times, [smoothed(kernel, tables.ending, times)[0]])
+    parts = [solve_on_grids(kernel, tables, problem.at(early))] if len(early) else []
+    parts += [_on_panels(kernel, problem.at(late))] if len(late) else []
+    value, error = map(np.concatenate, zip(*parts, strict=True))
+    return value, error
+
+
+def _on_panels(kernel: LocalKernel, problem: TransientProblem) -> tuple[Floats, Floats]:
+    return refined(partial(_solve, kernel, problem), _PASSES, problem, kernel.scales)
+
+
 def _solve(
-    kernel: LocalKernel,
-    problem: TransientProblem,
-    grain: float,
-    times: Floats,
-    sizes: Floats,
-    accuracy: Accuracy,
+    kernel: LocalKernel, problem: TransientProblem, times: Floats, sizes: Floats, accuracy: Accuracy
 ) -> tuple[Floats, Floats]:
-    """`grain` is that of `scatter`."""
     later, scales = times > 0, kernel.scales
     asked = times[later] if later.any() else np.array([scales.shortest])
     floor = 1e-16 * float(sizes[later].min(initial=1))
@@ -72,8 +105,6 @@ def _solve(
         control = Control(epochs.breaks, own, sizes[rows], lives, accuracy, scales.shortest)
         if coarse:
             control.coarsen(coarse)
-        if grain:
-            control.stops = np.union1d(control.stops, rough_times(scales, own))
         march_through(marcher, control)
         density = marcher.density()
         if density.edges[-1] < own[-1]:
@@ -83,16 +114,16 @@ def _solve(
             )
         values[rows] += response.to_density(density, own, 1e-2 * accuracy.tolerance)
         blur[rows] += mesh_error(scales, own, epochs.breaks, accuracy)
-        blur[rows] += (tables.defect + _DRIFT) * density.edges.searchsorted(own)
+        blur[rows] += (tables.defect + DRIFT) * density.edges.searchsorted(own)
 
     first_late, width = smoothed(kernel, tables.ending, times)
     early, late = np.split(np.arange(len(times)), [first_late])
     if len(early):
         smooth, until = kernel.square(masses), times[early[-1]] * (1 + 1e-9)
-        epochs = (find_atoms if grain else find_epochs)(kernel, smooth, until, floor)
+        epochs = find_epochs(kernel, smooth, until, floor)
         values[early] = response.to_epochs(epochs, times[early])
         if smooth.any() and later[early].any():
-            add_density(early[later[early]], epochs, grain * accuracy.grading)
+            add_density(early[later[early]], epochs)
     if len(late):
         add_density(late, Epochs.none(kernel.size), width)
     return values, blur

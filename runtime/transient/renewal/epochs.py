@@ -6,7 +6,7 @@ periods of 0.1 end exactly at 0.3.
 
 import heapq
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache
@@ -14,7 +14,7 @@ from typing import Self
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import EPSILON, Floats, Integers
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats, Integers
 from sojourn.runtime.transient.problem import OutOfReach
 from sojourn.runtime.transient.renewal.local_kernel import LocalKernel
 from sojourn.runtime.transient.renewal.step_control import gaps
@@ -25,6 +25,8 @@ _ROUNDING = 1e-15
 """Relative, of a time that is the product or the sum of a few others."""
 _MOST_EPOCHS = 200_000
 """They are listed one at a time in Python, so more would take too long."""
+_HEAVY = 3000
+"""Where not all are listed: one over the least probability that is."""
 _EXACT_AGES = 2000
 """An older instant is at least so far back that the rounding of its age is harmless."""
 
@@ -124,18 +126,28 @@ def find_epochs(kernel: LocalKernel, smooth: Floats, last: float, floor: float) 
     raise OutOfReach(f"fixed times add up to over {_MOST_EPOCHS:,} instants by t = {last:.6g}")
 
 
-def find_atoms(kernel: LocalKernel, smooth: Floats, last: float, floor: float) -> Epochs:
-    """The same without breaks, for laws with many atoms. Sums of those are soon given up."""
-    most = 10 * len(kernel.delays)
-    if found := _search(kernel, smooth, last, floor, 0, most):
-        return replace(found, breaks=np.zeros(1))
-    raise OutOfReach(f"fixed times add up to over {most:,} instants by t = {last:.6g}")
+def find_heavy_epochs(kernel: LocalKernel, last: float) -> tuple[Epochs, Floats]:
+    """Without breaks, and only so many. Also the masses at them whose atoms were not followed."""
+    counts = kernel.atoms[kernel.delays > 0, :, 2 : kernel.width].any(axis=2).sum(axis=0)
+    none, most = np.zeros((kernel.size,) * 2), 2 * max(_HEAVY, len(kernel.delays))
+    for least in (0, counts / max(_HEAVY, len(kernel.delays)), np.where(counts, np.inf, 0)):
+        if found := _search(kernel, none, last, UNDERFLOW, 0, most, least):
+            break
+    assert found
+    return found, found.masses * (found.masses < least)
 
 
 def _search(
-    kernel: LocalKernel, smooth: Floats, last: float, floor: float, depth: int, most: int
+    kernel: LocalKernel,
+    smooth: Floats,
+    last: float,
+    floor: float,
+    depth: int,
+    most: int,
+    followed: Floats | float = 0.0,
 ) -> Epochs | None:
-    """Each instant holds weights for each order: a probability, a jump, a kink and so on."""
+    """Each instant holds weights for each order: a probability, a jump, a kink and so on. Those
+    below `followed` lead to no others."""
     atoms = zip(kernel.delays.tolist(), kernel.atoms, strict=True)
     shifts = [(delay, False, kernel.square(atom)) for delay, atom in atoms if delay]
     shifts += [(age, True, smooth * rows[:, None]) for age, rows in kernel.corners.items() if depth]
@@ -158,7 +170,7 @@ def _search(
         if weights[0].any():
             ticks.append(tick)
             masses.append(weights[0])
-        moved = weights @ matrices
+        moved = (weights * (weights >= followed)) @ matrices
         moved[smoothing, 1:], moved[smoothing, 0] = moved[smoothing, :-1], 0
         for shift in np.flatnonzero((moved > least).any(axis=(1, 2))).tolist():
             if (later := tick + steps[shift]) in pending:

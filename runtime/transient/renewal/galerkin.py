@@ -6,11 +6,11 @@ of panels, and stays stable on panels that span any number of periods.
 """
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
-from sojourn.compiler.numerics.arrays import Floats, Integers
+from sojourn.compiler.numerics.arrays import Floats
 from sojourn.runtime.transient.problem import OutOfReach
 from sojourn.runtime.transient.renewal.block_gth import block_solver
 from sojourn.runtime.transient.renewal.epochs import Epochs
@@ -50,7 +50,7 @@ class Marcher:
         self.kernel, self._ending, self.epochs, self.order = kernel, ending, epochs, order
         self._nodes = order + ORDER // 2
         self.timed = np.flatnonzero(~kernel.memoryless)
-        self._onward = self._leading(self.timed)
+        self._onward = self._leading(ending)
         self.has_density = bool(self._onward.coefficients.any())
         self._atoms = kernel.atoms[:, self.timed, 2 : kernel.width]
         atoms = self._atoms.reshape(len(kernel.delays), self._onward.coefficients.shape[2])
@@ -67,16 +67,12 @@ class Marcher:
         """In floating-point operations, roughly."""
         self._hold_arrivals()
 
-    def _leading(self, entries: Integers) -> Piecewise:
-        """The densities with which these entries lead to their targets."""
+    def _leading(self, ending: Piecewise) -> Piecewise:
+        """The densities with which the entries with clocks lead to their targets."""
         columns = np.arange(self.kernel.size * self.kernel.width).reshape(self.kernel.size, -1)
-        table = self._ending.columns(columns[entries, 2:].ravel()).trimmed()
+        table = ending.columns(columns[self.timed, 2:].ravel()).trimmed()
         # Each atom is an edge of the table, though the densities may not jump there.
         return table.coarsened(np.zeros(0)) if len(self.kernel.delays) > _UNMERGED else table
-
-    @cached_property
-    def _from_all(self) -> Piecewise:
-        return self._leading(np.arange(self.kernel.size))
 
     @property
     def now(self) -> float:
@@ -93,7 +89,6 @@ class Marcher:
         flows[:, self.timed] = (
             self._from_atoms(width) + self._from_panels(width) + self._delayed(width, end)
         )
-        flows += self._from_inside(end)
         moments = np.zeros((kernel.size, self.order))
         np.add.at(moments, kernel.targets, flows.transpose(1, 2, 0))
         if not (self._count or len(self.epochs.times)):
@@ -112,9 +107,6 @@ class Marcher:
         arrived = (mirrored * decay).sum(axis=0)
         with np.errstate(over="ignore"):
             kept = self.held * np.exp(-self.kernel.leak * width)
-            inside = self._inside(end)
-            since = np.outer(end - self.epochs.times[inside], self.kernel.leak)
-            kept += (self.epochs.masses[inside] * np.exp(-since)).sum(axis=0)
         self.extend(np.array([end]), panel[None], (kept + arrived) * self.kernel.memoryless)
 
     def extend(self, ends: Floats, panels: Floats, held: Floats) -> None:
@@ -158,13 +150,7 @@ class Marcher:
         masses = self.epochs.masses[recent][:, self.timed]
         if not (self.has_density and masses.any()):
             return 0.0
-        return self._from_instants(
-            self._onward, self.now - self.epochs.times[recent], masses, width
-        )
-
-    def _from_instants(
-        self, table: Piecewise, ages: Floats, masses: Floats, width: float
-    ) -> Floats:
+        table, ages = self._onward, self.now - self.epochs.times[recent]
         crossed = table.edges.searchsorted(ages + width) - table.edges.searchsorted(ages)
         if crossed.sum() > _MOST_PIECES:
             raise OutOfReach(
@@ -178,16 +164,6 @@ class Marcher:
         """From the starts of periods to their ends."""
         self.work += 60 * moments.size + 20 * table.coefficients.size
         return table.integrate(nodes, moments)
-
-    def _inside(self, end: float) -> slice:
-        """The epochs within the next panel; only a mesh that ignores the breaks has any."""
-        return slice(self._recent(0).stop, self.epochs.times.searchsorted(end))
-
-    def _from_inside(self, end: float) -> Floats | float:
-        ages, width = self.now - self.epochs.times[inside := self._inside(end)], end - self.now
-        if not len(ages):
-            return 0.0
-        return self._from_instants(self._from_all, ages, self.epochs.masses[inside], width)
 
     def _history(self) -> tuple[Floats, Floats]:
         """The edges and panels that still matter. Far back only their moments do, as the kernel is

@@ -10,10 +10,12 @@ from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 from sojourn.runtime.transient.renewal.step_control import Accuracy, gaps
 from sojourn.runtime.transient.renewal.time_scales import TimeScales
 
-_GOALS = {"smooth": 5e-8, "rough": 5e-7}
+GOALS = {"smooth": 5e-8, "rough": 5e-7}
 """The relative error at which passes stop; jumps in a density make each digit dearer."""
 LEAST_ERROR = 2e-10
 """Relative; all passes tabulate the kernel to one tolerance, so their gap cannot show its error."""
+DRIFT = 3e-14
+"""The probability that rounding may add or lose in each step; alike in all passes, perhaps."""
 _ACCEPTABLE = 1e-6
 """A value with a larger relative error is refused."""
 SMALLEST_SIZE = 1e-45
@@ -29,14 +31,13 @@ def refined(
     passes: Sequence[Accuracy],
     problem: TransientProblem,
     scales: TimeScales,
-    agreeing: int = 2,
 ) -> tuple[Floats, Floats]:
-    """Values and errors. Two or three passes must finish and agree; the others only refine."""
+    """Values and errors. Two passes must finish and agree; the others only refine."""
     times, largest = problem.times, largest_rates(problem, scales) * problem.spans()
     value, error, last_gap = np.full((3, *largest.shape), np.inf)
     stalled = np.zeros(largest.shape)
     sizes, pending = np.ones(len(times)), np.arange(len(times))
-    goal = _GOALS["rough" if scales.corners else "smooth"]
+    goal = GOALS["rough" if scales.corners else "smooth"]
     # Each period may add a law's noise, and no pass can resolve what lies below that.
     rounding = scales.absolute_noise * (times / scales.shortest + (times > 0))[:, None] * largest
     smallest = max(SMALLEST_SIZE, min(scales.absolute_noise / goal, 1))
@@ -44,13 +45,13 @@ def refined(
         try:
             found, blur = solve(times[pending], sizes[pending], accuracy)
         except OutOfReach:
-            if number < agreeing:
+            if number < 2:
                 raise
             break
         scale, finite = largest[pending], np.abs(np.where(np.isinf(found), 0, found))
         with np.errstate(invalid="ignore"):
             gap = np.where(found == value[pending], 0, np.abs(found - value[pending]))
-        widest = np.maximum(gap, (last_gap if agreeing > 2 else stalled)[pending])
+        widest = np.maximum(gap, stalled[pending])
         # A tiny gap that no longer shrinks is rounding, and the next may be smaller by chance.
         stalled[pending] = np.where((gap > last_gap[pending] / 2) & (gap < 1e-13 * scale), gap, 0)
         last_gap[pending] = gap

@@ -27,7 +27,7 @@ def march_through(marcher: Marcher, control: Control) -> None:
 
     def is_slow() -> bool:
         edges = marcher.density().edges
-        if len(edges) < due or (control.is_coarse and len(marcher.epochs.times)):
+        if len(edges) < due:
             return False
         ahead = control.stops[control.stops.searchsorted(marcher.now) :]
         pace = (edges[-1] - edges[-1 - _SAMPLE]) / _SAMPLE
