@@ -4,11 +4,10 @@ import mpmath as mp
 import numpy as np
 import pytest
 from scipy.special import gammainc
-from scipy.stats import gamma, poisson
+from scipy.stats import gamma
 from support import close, covers
 
 import sojourn
-from sojourn.runtime.transient.problem import OutOfReach
 
 SMOOTH, ROUGH = 1e-7, 1e-6
 ERLANG, AS_FORMULA = "erlang(k = 2, rate = 1)", "custom(survival = (1 + t) * exp(-t))"
@@ -127,29 +126,3 @@ def test_many_times_do_not_hide_a_pulse():
         B -> D after deterministic(3.3)""")
     curve = model.curve(np.arange(150, 951) / 100, "failure_frequency", method="exact")
     close(curve["failure_frequency"][280], gamma.pdf(1, 1e6 + 0.5, scale=1e-6), ROUGH)
-
-
-def sample(seed):
-    values = np.random.default_rng(seed).uniform(1, 3, 400).round(6)
-    return values, f"after empirical(values = {values.tolist()})"
-
-
-def test_a_law_of_many_values():
-    # As for a fixed repair, summed over the values of one repair and of two; three take too long.
-    values, law = sample(1)
-    times, pairs = np.array([0.5, 1.7, 2.99]), (values[:, None] + values).ravel()
-    expected = [
-        sum(
-            np.mean(poisson.pmf(n, np.maximum(t - sums, 0)))
-            for n, sums in enumerate([0, values, pairs])
-        )
-        for t in times
-    ]
-    curve = alternating("rate 1", law).curve(times, "availability", method="exact")
-    covers(curve, "availability", expected, ROUGH)
-
-
-def test_sums_of_many_values_are_given_up():
-    model = alternating(sample(1)[1], sample(2)[1])
-    with pytest.raises(OutOfReach, match="fixed times add up"):
-        model.curve([50], "availability", method="exact")

@@ -84,3 +84,13 @@ def test_the_left_flank_of_a_narrow_gamma_law():
         )
     close(law.cdf(np.array([time])), failed, 1e-10)
     covers(model.curve([time], "reliability", method="exact"), "reliability", 1 - failed, 1e-9)
+
+
+def test_a_race_that_is_decided_just_after_a_location():
+    # The Weibull law has 1e-6 to win in, and its cdf is then 1 - exp(-1e-18).
+    model = sojourn.loads("""
+        state A, C up
+        state B down
+        A -> B after weibull(shape = 3, scale = 1, location = 450.3)
+        A -> C after deterministic(450.300001)""")
+    covers(model.curve([900], "unavailability", method="exact"), "unavailability", [1e-18], 1e-6)

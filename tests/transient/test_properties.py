@@ -12,7 +12,7 @@ from support import SCALE
 
 import sojourn
 from sojourn.runtime.transient.problem import OutOfReach
-from sojourn.runtime.transient.renewal import solve
+from sojourn.runtime.transient.renewal import dense, fourier, solve
 from sojourn.runtime.transient.renewal.matrix_free import solve_matrix_free
 
 NAMES = ["inside", "into", "out"]
@@ -119,3 +119,17 @@ def test_the_solver_of_large_models_agrees_with_the_table(seed, monkeypatch):
         assert "may take no time" in refusal.reason
     else:
         agree(model, other, value, error + own)
+
+
+@seeds("grid", 3)
+def test_the_grid_agrees_with_the_panels(seed, monkeypatch):
+    model = TimedModel.of(seed)
+    times, total, names = [0, model.unit, model.time()], model.draw.random() < 0.3, measures(model)
+    value, error = curve(model, times, names, total)
+    monkeypatch.setattr(dense, "_by_best_method", dense._on_grids)
+    # However coarse the grid, its error must cover what it misses.
+    monkeypatch.setattr(fourier, "_MOST_WORK", model.draw.choice([1e5, 1e6]))
+    monkeypatch.setattr(fourier, "_ACCEPTABLE", 1e100)
+    monkeypatch.setattr(fourier, "_RUNS", 1e-100)
+    other, own = curve(model, times, names, total)
+    agree(model, other, value, error + own)

@@ -9,7 +9,7 @@ import math
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -27,8 +27,6 @@ _MOST_EPOCHS = 200_000
 """They are listed one at a time in Python, so more would take too long."""
 _HEAVY = 3000
 """Where not all are listed: one over the least probability that is."""
-_EXACT_AGES = 2000
-"""An older instant is at least so far back that the rounding of its age is harmless."""
 
 
 @lru_cache(2**16)
@@ -96,22 +94,20 @@ class Epochs:
 
     def ages(self, times: Floats, owner: Integers, instant: Integers) -> Floats:
         """How long before `times[owner]` these instants lie."""
-        ages = times[owner] - self.times[instant]
-        # Subtraction in floats would blur the recent ones, which may lie right beside a jump.
-        recent = (instant > 0) & (instant >= self.counts(times)[owner] - _EXACT_AGES)
-        if not recent.any():
-            return ages
-        last = self.counts(times) - 1
-        exact = [
-            self.ticks[k] * self.unit if time - at <= _ROUNDING * time else as_fraction(time)
-            for time, k, at in zip(times.tolist(), last, self.times[last].tolist(), strict=True)
-        ]
-        top, bottom = np.array([own.as_integer_ratio() for own in exact], dtype=object).T
-        top, bottom = top[owner[recent]], bottom[owner[recent]]
-        since = np.array(self.ticks, dtype=object)[instant[recent]] * self.unit.numerator
-        scale = self.unit.denominator
-        ages[recent] = (top * scale - since * bottom) / (bottom * scale)
+        # A recent one may lie right beside a jump, so what rounding took from each time is kept.
+        last, own = self.counts(times) - 1, np.zeros(len(times))
+        is_epoch = times - self.times[last] <= _ROUNDING * times
+        own[~is_epoch] = [float(as_fraction(t) - Fraction(t)) for t in times[~is_epoch].tolist()]
+        times, own = np.where(is_epoch, (self.times[last], self._rests[last]), (times, own))
+        ages = (times[owner] - self.times[instant]) + (own[owner] - self._rests[instant])
         return np.maximum(ages, 0)
+
+    @cached_property
+    def _rests(self) -> Floats:
+        """The instants less their floats."""
+        top, bottom = self.unit.as_integer_ratio()
+        pairs = zip(self.ticks, map(float.as_integer_ratio, self.times.tolist()), strict=True)
+        return np.array([(tick * top * d - n * bottom) / (bottom * d) for tick, (n, d) in pairs])
 
 
 def find_epochs(kernel: LocalKernel, smooth: Floats, last: float, floor: float) -> Epochs:

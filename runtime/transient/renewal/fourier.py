@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sojourn.compiler import progress
-from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
+from sojourn.compiler.numerics.arrays import EPSILON, UNDERFLOW, Floats
 from sojourn.runtime.transient.problem import OutOfReach, TransientProblem
 from sojourn.runtime.transient.renewal.convolution import Response
 from sojourn.runtime.transient.renewal.epochs import find_heavy_epochs
@@ -22,6 +22,7 @@ from sojourn.runtime.transient.renewal.local_kernel import LocalKernel, Tables
 from sojourn.runtime.transient.renewal.moment_matching import (
     envelope,
     halved,
+    hidden_pulses,
     of_atoms,
     of_densities,
 )
@@ -134,14 +135,24 @@ class _Grids:
             return found, np.full_like(found, np.inf), peaks
         while len(coarse.listed) * blur > points:
             coarse = _Masses(*map(halved, coarse))
-        sharp = coarse._replace(
-            smooth=envelope(coarse.smooth), responses=envelope(coarse.responses)
-        )
-        ripples = np.abs(self._convolved(sharp, _TILTS[0])[0]) / (blur * step)
         # Right on a blurred jump the error is half of it, and the gap beside it a sixth.
         error = (4 if self._unfollowed.any() else 2) * _greatest(gaps, places, max(blur, 16))
-        error += 2 * _greatest(ripples, places / blur, 3)
+        error += 2 * _greatest(self._ripples(coarse, blur * step, blur), places / blur, 3)
         return found, error + _NOISE * peaks + periods * self._drift * np.abs(found), peaks
+
+    def _ripples(self, masses: _Masses, step: float, blur: int) -> Floats:
+        """A bound on what is too fine for this grid. A narrow pulse counts with its full height,
+        though the periods before it have spread it over `blur` points."""
+        table, _, counts = self._response.measures()
+        heights = envelope(masses.responses) / step
+        heights += 2 * blur * hidden_pulses(table, step, len(heights))
+        sharp = masses._replace(smooth=envelope(masses.smooth), responses=heights)
+        # The intensity of events at a fixed age is the density of regenerations itself.
+        peaks = self._table.coefficients[:, 0] * step / (self._table.masses() + UNDERFLOW)
+        crowding = peaks.max(initial=1) + blur * (peaks.max(initial=1) - 1)
+        crowding = 1 / EPSILON if self._unfollowed.any() else crowding
+        is_density = counts.reshape(-1, self._kernel.quantities).any(axis=0)
+        return np.abs(self._convolved(sharp, _TILTS[0])[0]) * np.where(is_density, crowding, 1)
 
     def _masses(self, step: float, points: int) -> _Masses:
         grid = step, points

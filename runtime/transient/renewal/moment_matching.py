@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sojourn.compiler.numerics.arrays import UNDERFLOW, Floats
-from sojourn.runtime.transient.renewal.piecewise import Piecewise, weighted_basis
+from sojourn.runtime.transient.renewal.piecewise import Piecewise, basis, weighted_basis
 
 _WIDE = 64
 """Cells. On each cell of a wider panel, three nodes integrate the polynomial to 1e-12."""
@@ -60,7 +60,20 @@ def envelope(masses: Floats) -> Floats:
 
     A jump of J passes on J / ω, where ω is π over the step or more. Nothing amplifies a ripple.
     """
-    bends = np.abs(np.diff(masses, 2, axis=0, prepend=0, append=masses[-1:])) / 2
-    bends[0], bends[-2:] = bends[0] + np.abs(masses[0]) / 2, 0
+    # Fourth differences leave out what is smooth. Two of them lie before age zero.
+    early = np.abs(np.diff(np.pad(masses, ((4, 0), (0, 0))), 4, axis=0)) / 6
+    bends = np.pad(early[2:-1], ((0, 3), (0, 0)))
+    bends[0] += early[:2].sum(axis=0)
     sizes = np.abs(masses).sum(axis=0)
     return np.asarray(bends * np.minimum(sizes / (bends.sum(axis=0) + UNDERFLOW), 1))
+
+
+def hidden_pulses(table: Piecewise, step: float, points: int) -> Floats:
+    """How far the functions both rise and fall on the panels that are too narrow for the grid."""
+    values = basis(np.linspace(0, 1, 9), table.coefficients.shape[1]) @ table.coefficients
+    changes = np.diff(np.concatenate(values), axis=0, prepend=0).reshape(values.shape)
+    is_wide = np.diff(table.edges) > 2 * step
+    changes[is_wide, 1:] = 0
+    parts = (np.maximum(sign * changes, 0).sum(axis=1) for sign in (1, -1))
+    rise, fall = (of_atoms(table.edges[:-1], part, step, points) for part in parts)
+    return np.minimum(rise, fall)

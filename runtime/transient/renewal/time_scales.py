@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sojourn.compiler.kernel.race import densities, first_time, head, horizon
+from sojourn.compiler.kernel.race import densities, first_time, head, horizon, tie_rounding
 from sojourn.compiler.laws import Law
 from sojourn.compiler.numerics.arrays import EPSILON, NEAR_UNDERFLOW, UNDERFLOW, Floats
 from sojourn.compiler.regeneration.process import Process
@@ -21,7 +21,7 @@ class TimeScales:
         self.shortest = min([1 / speed, *(law.mean for law in self.laws if law.mean)])
         self.longest = max(min(law.mean for law in laws) for laws in self.races)
         """Roughly the mean of the slowest race."""
-        self.noise = sum(law.noise for law in self.laws)
+        self.noise = sum(law.noise for law in self.laws) + sum(map(tie_rounding, self.races))
         self.absolute_noise = sum(law.absolute_noise for law in self.laws)
 
     def rounding(self, times: Floats, ages: Floats) -> Floats:
