@@ -100,7 +100,7 @@ class Epochs:
         own[~is_epoch] = [float(as_fraction(t) - Fraction(t)) for t in times[~is_epoch].tolist()]
         times, own = np.where(is_epoch, (self.times[last], self._rests[last]), (times, own))
         ages = (times[owner] - self.times[instant]) + (own[owner] - self._rests[instant])
-        return np.maximum(ages, 0)
+        return np.asarray(np.maximum(ages, 0))
 
     @cached_property
     def _rests(self) -> Floats:

@@ -208,8 +208,10 @@ class Marcher:
         moments = moments @ maps.reshape(len(used), 3, 2 * order, -1)[own, nodes.owner % 3]
         return self._integrate(self._onward, nodes, moments.reshape(*moments.shape[:2], order, -1))
 
-    def _delayed(self, width: float, end: float) -> Floats:
+    def _delayed(self, width: float, end: float) -> Floats | float:
         """What the kernel's atoms carry over from earlier panels."""
+        if not len(self.kernel.delays):
+            return 0.0
         delays, edges = self.kernel.delays, self._edges[: self._count + 1]
         first = np.maximum(np.searchsorted(edges, self.now - delays) - 1, 0)
         final = np.minimum(np.searchsorted(edges, end - delays, "right"), self._count)
