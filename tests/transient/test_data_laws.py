@@ -86,3 +86,37 @@ def test_early_and_very_late_times_together():
     values = sample(1, 6)
     curve = alternating("rate 1", after(values)).curve([0, 0.5, 1e9], "availability")
     covers(curve, "availability", [1, np.exp(-0.5), 1 / (1 + values.mean())], 1e-6)
+
+
+def test_an_intensity_right_on_its_jumps():
+    # One life of rate 0.001, three fixed waits and a repair: that density, shifted by each sum.
+    values = np.random.default_rng(5).uniform(1, 3, 1000).round(6)
+    model = sojourn.loads(f"""
+        var stage: 0..5 = 0
+        down when stage > 0
+        when stage == 0 -> stage = 1 rate 0.001
+        when 0 < stage < 4 -> stage += 1 after deterministic(0.0137)
+        when stage == 4 -> stage = 5 {after(values)} as done
+        measure repairs = frequency(done)""")
+    sums = np.sort(values + 0.0411).round(6)
+    times = sums[300:400]
+    expected = [np.mean(0.001 * np.exp(0.001 * (sums - t)) * (sums <= t)) for t in times]
+    covers(model.curve(times, "repairs", method="exact"), "repairs", expected, 1e-2)
+
+
+def test_the_ripple_of_a_cycle_that_is_seldom_entered_is_refused():
+    # After 2,500 cycles the repairs are still in step to about 0.005, so the value is 0.501. Both
+    # grids blur that to 0.50033, though most starts see no period end at all.
+    lives = 1 + np.random.default_rng(6).integers(0, 300, 600) / 1e6
+    model = sojourn.loads(f"""
+        state Up up
+        state Down down
+        state Stored up
+        state Lost down
+        initial {{Up: 0.001, Stored: 0.499, Lost: 0.5}}
+        Stored -> Lost rate 1e-12
+        Lost -> Stored rate 1e-12
+        Up -> Down {after(lives.round(6))}
+        Down -> Up after deterministic(0.5)""")
+    with pytest.raises(OutOfReach, match="more detail"):
+        model.curve([2500 * (lives.mean() + 0.5) - 0.25], "unavailability", method="exact")

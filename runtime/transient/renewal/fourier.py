@@ -8,6 +8,7 @@ finer ripple, such as data in whole days leave for many periods. The same equati
 each density and each response replaced by what it passes on of such a ripple.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,6 +43,11 @@ _MOST_WORK = 6e6
 """Points times the numbers for each: about half a second."""
 _RANGE = 8
 """A grid is refined for the times down to its last over this. Earlier ones may need their own."""
+
+_Spectra = NDArray[Any]
+"""Complex, with the frequencies last."""
+_Renewal = Callable[[_Spectra], _Spectra]
+"""From some regenerations to those and all that follow them."""
 
 
 def solve_on_grids(
@@ -99,6 +105,10 @@ class _Masses(NamedTuple):
     responses: Floats
     """By entry and quantity."""
 
+    def on(self, points: int) -> "_Masses":
+        """On a coarser grid."""
+        return self if len(self.listed) <= points else _Masses(*map(halved, self)).on(points)
+
 
 class _Grids:
     """What the regenerations between the epochs add to the quantities."""
@@ -116,27 +126,25 @@ class _Grids:
         self._table = tables.ending.columns(entry * kernel.width + place + 2)
         atoms, is_later = kernel.atoms[:, entry, place + 2], kernel.delays > 0
         self._atoms, self._at_once = atoms * is_later[:, None], atoms[~is_later].sum(axis=0)
-        self._lives = tables.ending.masses().reshape(shape)[:, 0]
 
     def solve(self, times: Floats, points: int) -> tuple[Floats, Floats, Floats]:
         """Values, errors, and the largest values so far."""
         step, places = MARGIN * times[-1] / points, times / times[-1] * points / MARGIN
         fine = self._masses(step, points)
-        coarse = _Masses(*map(halved, fine))
-        values, visits = self._convolved(fine, _TILTS[0])
-        values, others = values / step, self._convolved(coarse, _TILTS[1])[0] / (2 * step)
+        coarse = fine.on(points // 2)
+        values = self._convolved(fine, _TILTS[0]) / step
+        others = self._convolved(coarse, _TILTS[1]) / (2 * step)
         gaps = np.abs(values - _read(others, np.arange(points) / 2))
-        spent = visits @ np.minimum(self._lives, times[-1]) + UNDERFLOW
-        periods = max(visits.sum() * max(times[-1] / spent, 1), 1)
+        periods = self._periods(coarse)
         # Each period blurs by a part of a step, so longer ripples are lost as they go by.
         blur = 2 ** max(int(np.ceil(np.log2(periods) / 2)), 1)
         found, peaks = _read(values, places), _read(np.maximum.accumulate(np.abs(values)), places)
         if points < blur * _LEAST_POINTS:
             return found, np.full_like(found, np.inf), peaks
-        while len(coarse.listed) * blur > points:
-            coarse = _Masses(*map(halved, coarse))
-        # Right on a blurred jump the error is half of it, and the gap beside it a sixth.
-        error = (4 if self._unfollowed.any() else 2) * _greatest(gaps, places, max(blur, 16))
+        coarse = coarse.on(points // blur)
+        # Right on a blurred jump the error is half of it, and the gap beside it a sixth. Where that
+        # is as little as a twelfth, the bound on ripples makes up the rest.
+        error = 5 * _greatest(gaps, places, max(blur, 16))
         error += 2 * _greatest(self._ripples(coarse, blur * step, blur), places / blur, 3)
         return found, error + _NOISE * peaks + periods * self._drift * np.abs(found), peaks
 
@@ -152,7 +160,7 @@ class _Grids:
         crowding = peaks.max(initial=1) + blur * (peaks.max(initial=1) - 1)
         crowding = 1 / EPSILON if self._unfollowed.any() else crowding
         is_density = counts.reshape(-1, self._kernel.quantities).any(axis=0)
-        return np.abs(self._convolved(sharp, _TILTS[0])[0]) * np.where(is_density, crowding, 1)
+        return np.abs(self._convolved(sharp, _TILTS[0])) * np.where(is_density, crowding, 1)
 
     def _masses(self, step: float, points: int) -> _Masses:
         grid = step, points
@@ -165,30 +173,48 @@ class _Grids:
             of_densities(table, *grid) + of_atoms(ages, counts, *grid),
         )
 
-    def _convolved(self, masses: _Masses, tilt: float) -> tuple[Floats, Floats]:
-        """The masses of the quantities, and the number of regenerations at each entry."""
+    def _periods(self, masses: _Masses) -> float:
+        """The most periods on the grid that lie, on average, before a regeneration at some entry
+        and time. A mean over all entries would overlook a quick cycle that is seldom entered."""
+        renew, first = self._equations(masses.on(_LEAST_POINTS), _TILTS[0])
+        begun = renew(first)
+        rounding = 1e-13 * np.abs(begun[:, :1]) + UNDERFLOW
+        counts = np.fft.irfft(renew(begun)) / (np.abs(np.fft.irfft(begun)) + rounding)
+        return float(counts[:, :_LEAST_POINTS].max(initial=1))
+
+    def _convolved(self, masses: _Masses, tilt: float) -> Floats:
+        """The masses of the quantities."""
         points, size = masses.listed.shape
-        weights = np.exp(-tilt / 2 * np.arange(points) / points)
+        renew, first = self._equations(masses, tilt)
+        responses = _transform(masses.responses, tilt).reshape(size, -1, points + 1)
+        found = np.fft.irfft(np.einsum("ef,eqf->qf", renew(first), responses))
+        return np.asarray(found[:, :points] / _weights(points, tilt)).T
 
-        def transform(columns: Floats) -> NDArray[Any]:
-            found = np.zeros((columns.shape[1], points + 1), dtype=complex)
-            used = columns.any(axis=0)
-            found[used] = np.fft.rfft(columns.T[used] * weights, 2 * points)
-            return found
-
-        def back(rows: NDArray[Any]) -> Floats:
-            return np.asarray(np.fft.irfft(rows)[:, :points] / weights).T
-
-        listed, unfollowed, smooth, atoms, responses = map(transform, masses)
+    def _equations(self, masses: _Masses, tilt: float) -> tuple[_Renewal, _Spectra]:
+        """With the first regenerations off the epochs."""
+        points, size = masses.listed.shape
+        listed, unfollowed, smooth, atoms = (_transform(own, tilt) for own in masses[:4])
         matrix = np.zeros((size, size, points + 1), dtype=complex)
-        matrix[np.arange(size), np.arange(size)], first = 1, np.zeros_like(listed)
+        # Falling rows keep the pivots on the diagonal, and the rounding of others off a rare entry.
+        scales = 0.5 ** np.arange(size)[:, None]
+        matrix[np.arange(size), np.arange(size)], first = scales, np.zeros_like(listed)
         for pair, (source, target) in enumerate(self._pairs):
             first[target] += listed[source] * smooth[pair] + unfollowed[source] * atoms[pair]
-            matrix[target, source] -= smooth[pair] + atoms[pair] + self._at_once[pair]
-        begun = np.linalg.solve(matrix.transpose(2, 0, 1), first.T[:, :, None])[:, :, 0].T
-        responses = responses.reshape(size, -1, points + 1)
-        visits = np.abs(back(begun).sum(axis=0)) + masses.listed.sum(axis=0)
-        return back(np.einsum("ef,eqf->qf", begun, responses)), visits
+            onward = smooth[pair] + atoms[pair] + self._at_once[pair]
+            matrix[target, source] -= scales[target] * onward
+        stack = matrix.transpose(2, 0, 1)
+        return lambda own: np.linalg.solve(stack, (scales * own).T[..., None])[..., 0].T, first
+
+
+def _weights(points: int, tilt: float) -> Floats:
+    return np.exp(-tilt / 2 * np.arange(points) / points)
+
+
+def _transform(columns: Floats, tilt: float) -> _Spectra:
+    points, used = len(columns), columns.any(axis=0)
+    found = np.zeros((columns.shape[1], points + 1), dtype=complex)
+    found[used] = np.fft.rfft(columns.T[used] * _weights(points, tilt), 2 * points)
+    return found
 
 
 def _read(values: Floats, places: Floats) -> Floats:
