@@ -126,3 +126,24 @@ def test_many_times_do_not_hide_a_pulse():
         B -> D after deterministic(3.3)""")
     curve = model.curve(np.arange(150, 951) / 100, "failure_frequency", method="exact")
     close(curve["failure_frequency"][280], gamma.pdf(1, 1e6 + 0.5, scale=1e-6), ROUGH)
+
+
+def test_a_chance_that_rises_as_a_high_power():
+    # Down after 15 failures and before the first test: a Poisson tail.
+    model = sojourn.loads("""
+        activity test ~ deterministic(1000)
+        var failed: 0..15 = 0
+        down when failed == 15
+        when failed < 15 -> failed += 1 rate 0.45
+        when true -> failed = 0 on test""")
+    times = np.array([0.3, 1.2, 4.8, 30])
+    covers(model.curve(times, "unavailability"), "unavailability", gammainc(15, 0.45 * times))
+
+
+def test_a_chance_that_falls_as_a_high_power():
+    model = sojourn.loads("""
+        state Up up
+        state Down down
+        Up -> Down after custom(cdf = 1 - max(1 - t / 100, 0) ^ 8.5)""")
+    left = np.array([1, 2**-2, 2**-5])
+    covers(model.curve(100 - left, "availability"), "availability", (left / 100) ** 8.5, SMOOTH)

@@ -94,6 +94,11 @@ def table_error(scales: TimeScales, times: Floats, defect: float) -> Floats:
     # Right after a law with a density begins, the rounding of the ages in its table shows.
     starts = np.unique([0, *(law.support[0] for law in scales.laws if not law.discrete)])
     late = 8 * EPSILON * times / np.maximum(gaps(starts, times), UNDERFLOW)
+    # So it does before one ends, where a steep panel magnifies it. The cap spares a time that
+    # only a long sum's rounding has put there.
+    ends = np.unique([np.inf, *(law.support[1] for law in scales.laws if not law.discrete)])
+    left = ends[ends.searchsorted(times, "right")] - times
+    late += np.minimum(1000 * EPSILON * times / left, 1e-3)
     return LEAST_ERROR + scales.noise + 4 * defect + late + scales.rounding(times, times)
 
 

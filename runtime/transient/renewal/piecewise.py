@@ -18,6 +18,8 @@ ORDER = 18
 """Above that of any pass of the solver, so that the tables are not what limits it."""
 _TOLERANCE = 1e-11
 """For the last two coefficients on a panel: below the least error that the solver reports."""
+_STEEPEST = 1e4
+"""A function's largest value on a panel, which sets its rounding, against one at either end."""
 _MOST_PANELS = 3000
 """Ends the bisection where noise keeps a function rough."""
 
@@ -230,6 +232,7 @@ class Piecewise:
 def tabulate(
     functions: Callable[[Floats], Floats],
     edges: Floats,
+    corners: Floats,
     shortest: float,
     floor: Floats,
     noise: Floats,
@@ -238,7 +241,7 @@ def tabulate(
 
     A function is dropped on a panel where its integral is below `floor`, and below 1e-16 of
     its whole integral. A panel that starts at zero is not split below `shortest`, and none is
-    split for less than the `noise` of an integral.
+    split for less than the `noise` of an integral. Functions may rise from zero at the `corners`.
     """
     low, high = edges[:-1], edges[1:]
     done: list[tuple[Floats, Floats]] = []
@@ -253,6 +256,9 @@ def tabulate(
         rough = np.abs(fitted[:, -2:]).sum(axis=1)
         relative = _TOLERANCE + 1e-14 * (high / width)[:, None]
         split = ((rough > relative * size) & (rough * width[:, None] > slight + noise)).any(axis=1)
+        first = np.where(np.isin(low, corners)[:, None], size, np.abs(values[:, 0]))
+        is_steep = size > _STEEPEST * np.minimum(first, np.abs(values[:, -1]))
+        split |= (is_steep & (size * width[:, None] > slight + _STEEPEST * noise)).any(axis=1)
         split &= (width > np.where(low > 0, 1e-12 * high, shortest)) & (
             count + 2 * len(low) < _MOST_PANELS + len(edges)
         )

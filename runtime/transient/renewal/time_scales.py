@@ -65,6 +65,7 @@ class TimeScales:
         table = tabulate(
             lambda ages: functions(ages, 0.0).reshape(len(ages), -1),
             np.unique(edges[edges <= last]),
+            np.append(0, self.corners),
             shortest,
             floor * units.ravel(),
             self.absolute_noise * units.ravel(),
