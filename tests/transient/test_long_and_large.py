@@ -147,3 +147,16 @@ def test_a_chance_that_falls_as_a_high_power():
         Up -> Down after custom(cdf = 1 - max(1 - t / 100, 0) ^ 8.5)""")
     left = np.array([1, 2**-2, 2**-5])
     covers(model.curve(100 - left, "availability"), "availability", (left / 100) ** 8.5, SMOOTH)
+
+
+def test_two_passes_that_misread_a_steep_density_alike():
+    # So early, only the first life can have ended.
+    model = sojourn.loads("""
+        var step: 0..259 = 0
+        down when step % 2 == 1
+        when step % 2 == 0 -> step += 1 after gamma(shape = 150.5, rate = 1)
+        when step % 2 == 1 -> step = (step + 1) % 260 after gamma(shape = 30, rate = 1)""")
+    times, name = np.linspace(1.805, 90.25, 50), "failure_frequency"
+    curve, expected = model.curve(times, name, method="exact"), gamma.pdf(times, 150.5)
+    assert np.all(np.abs(curve[name] - expected) <= curve.error(name))
+    close(curve[name][17:], expected[17:], SMOOTH)
