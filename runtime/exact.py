@@ -43,12 +43,11 @@ from sojourn.runtime.longrun.averages import Averages
 from sojourn.runtime.longrun.first_passage import mean_time, reward_until
 from sojourn.runtime.longrun.projected import projected_averages
 from sojourn.runtime.method import Solution, combined
+from sojourn.runtime.parallel.background import WORTH_TWO_CORES, in_background
 from sojourn.runtime.results.estimate import Estimate
 from sojourn.runtime.results.notes import Note
 
 _Process = TypeVar("_Process")
-_WORTH_TWO_CORES = range(100_000, 1_500_000)
-"""Numbers of states. Beyond, the memory for both solves at once matters more."""
 _ALONE: dict[str, Callable[[Exact, Expr], Estimate]] = {
     "average": lambda exact, quantity: exact.averages.estimate(quantity),
     "frequency": lambda exact, quantity: exact.averages.estimate(quantity),
@@ -165,9 +164,7 @@ class Exact:
 
         if not timed:
             return lasting()
-        if self._own_class == "markov" and self.model.chain.size in _WORTH_TWO_CORES:
-            from sojourn.runtime.parallel.background import in_background
-
+        if self._own_class == "markov" and self.model.chain.size in WORTH_TWO_CORES:
             # Both need the graph, and must not both be the first to import parts of SciPy.
             graph = in_background(lambda: self.model.chain.graph)
             import_module("scipy.special")

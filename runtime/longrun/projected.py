@@ -5,7 +5,9 @@ leaving the likely states, lacks only the end of some cycles. Their share of the
 rate of leaving times the longest mean time back, whatever the other states hold.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from sojourn.compiler.regeneration.process import Process
 from sojourn.compiler.statespace.chain import Chain
 from sojourn.dsl.diagnostics import SolveError
 from sojourn.runtime.longrun.averages import weighted
+from sojourn.runtime.parallel.background import WORTH_TWO_CORES, in_background
 from sojourn.runtime.results.estimate import Estimate
 from sojourn.runtime.stationary import choice
 
@@ -53,10 +56,8 @@ def _settled(
     chain: Chain, part: Projection | None, gains: Floats
 ) -> tuple[Integers, Floats, Floats, float] | None:
     """States, their shares and errors, and a missing share that is small against each mean gain."""
-    from sojourn.runtime.stationary.return_time import longest_return
-
-    is_rough, longest = True, None
-    while part and (found := _shares(part, chain.likeliest, is_rough)):
+    longest, awaited = None, None
+    while part and (found := _shares(part, chain.likeliest, is_rough=not awaited)):
         shares, errors = found
         flows = (shares + errors) @ part.rates + UNDERFLOW
         leaving, pace = float(flows[part.rim].sum()), float(flows.sum())
@@ -64,16 +65,28 @@ def _settled(
         least = float((gains[:, part.states] @ shares).min(initial=1))
         allowed = LEFT_OUT * (least or leaving / pace)
         back = longest or _LIKELY_BOUND / pace
-        if leaving * back <= allowed:
-            if is_rough:
-                is_rough = False
-                continue
-            back = longest = longest or longest_return(chain.graph, chain.likeliest)
+        is_enough = leaving * back <= allowed
+        if is_enough and awaited:
+            back = longest = longest or awaited()
             if leaving * back <= LEFT_OUT * least:
                 return part.states, shares, errors, leaving * back
-        part = part.widened(flows[part.rim] / pace, allowed / (back * pace))
-        is_rough = False
+        if awaited or not is_enough:
+            part = part.widened(flows[part.rim] / pace, allowed / (back * pace))
+        if part and not awaited:
+            awaited = _longest_return(chain)
     return None
+
+
+def _longest_return(chain: Chain) -> Callable[[], float]:
+    """It needs the whole chain, so a second core finds it while the projections are solved."""
+    from sojourn.runtime.stationary.return_time import longest_return
+
+    work = partial(longest_return, chain.graph, chain.likeliest)
+    if chain.size not in WORTH_TWO_CORES:
+        return work
+    # Two threads must not both be the first to import parts of SciPy.
+    import_module("scipy.sparse.csgraph")
+    return in_background(work)
 
 
 def _shares(part: Projection, start: int, is_rough: bool) -> tuple[Floats, Floats] | None:

@@ -8,6 +8,8 @@ from typing import TypeVar
 from sojourn.compiler.host import isolated
 
 Outcome = TypeVar("Outcome")
+WORTH_TWO_CORES = range(100_000, 1_500_000)
+"""Numbers of states. Beyond, the memory for two solves at once matters more."""
 
 
 def in_background(work: Callable[[], Outcome]) -> Callable[[], Outcome]:
