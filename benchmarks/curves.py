@@ -49,12 +49,16 @@ def rows(folder: Path) -> Iterator[list[str]]:
         yield row(f"{name}, 10,000 times", many, "100 times", few)
     values = np.random.default_rng(1).lognormal(0.6, 0.5, 1000).round(6).tolist()
     data = with_repair(f"empirical(values = {values})", folder / "data.rel")
+    lives = folder / "lives.rel"
+    states = "state Up up\nstate Down down\nDown -> Up rate 10"
+    lives.write_text(f"{states}\nUp -> Down after empirical(values = {values})")
     small = median("solve", "kamal_priority")
     pfd = ("solve", str(WEEKLY), "--measure=pfd", "--method=exact", "--format=json")
     for work, own in (
         ("`weekly_test`, the mean over ten years", median(*pfd)),
         ("`absorbed` at 1e12", curve(MODELS / "absorbed.rel", "1e12")),
         ("`machines`, 6 states, 1,000 repair times", curve(data, "0..100:101", "--set=n=5")),
+        ("One unit, 1,000 lifetimes", curve(lives, "0..100:101")),
     ):
         yield row(work, own, "A small solve", small)
 

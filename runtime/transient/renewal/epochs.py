@@ -94,6 +94,8 @@ class Epochs:
 
     def ages(self, times: Floats, owner: Integers, instant: Integers) -> Floats:
         """How long before `times[owner]` these instants lie."""
+        if not instant.any():
+            return times[owner]
         # A recent one may lie right beside a jump, so what rounding took from each time is kept.
         last, own = self.counts(times) - 1, np.zeros(len(times))
         is_epoch = times - self.times[last] <= _ROUNDING * times
