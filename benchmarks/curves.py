@@ -6,17 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from harness import MODELS, SOJOURN, Run, run, table
+from harness import MODELS, SOJOURN, Run, middle, run, table
 
 MACHINES, WEEKLY = MODELS / "machines.rel", MODELS / "weekly_test.rel"
 
 
 def median(*command: str) -> Run:
-    """Of three runs, since one of a few seconds is noisy."""
     if (first := run(*SOJOURN, *command)).seconds > 15:
         return first
-    runs = [first, run(*SOJOURN, *command), run(*SOJOURN, *command)]
-    return sorted(runs, key=lambda one: one.seconds)[1]
+    return middle([first, run(*SOJOURN, *command), run(*SOJOURN, *command)])
 
 
 def curve(model: Path, times: str, *options: str) -> Run:

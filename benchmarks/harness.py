@@ -50,6 +50,11 @@ def run(*command: str, limit: float | None = None) -> Run:
         return Run(seconds, usage.ru_maxrss * unit / 1e9, output.read(), not stopped)
 
 
+def middle(runs: Sequence[Run]) -> Run:
+    """The one with the median time, since a single run of a few seconds is noisy."""
+    return sorted(runs, key=lambda one: one.seconds)[len(runs) // 2]
+
+
 def release(commit: str, folder: Path) -> tuple[str, ...]:
     """The command of an earlier release, taken from the history into this folder."""
     package, root = folder / commit / "sojourn", Path(__file__).parent.parent

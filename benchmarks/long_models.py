@@ -7,9 +7,9 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from harness import SOJOURN, release, run, table
+from harness import SOJOURN, middle, release, run, table
 
-SIZE = 20_000
+SIZE, ROUNDS = 20_000, 3
 LIMIT = 45
 """Seconds. The release takes minutes over the loop."""
 HEAD = "param lam = 0.9\nparam mu = 1\n"
@@ -55,11 +55,16 @@ def rows(folder: Path) -> Iterator[list[str]]:
     for title, command, is_compared, text in CASES:
         arguments = command, str(path), "--format=json"
         path.write_text(text(SIZE // 4))
-        small = run(*SOJOURN, *arguments)
+        small = middle([run(*SOJOURN, *arguments) for _ in range(ROUNDS)])
         path.write_text(text(SIZE))
-        ours, compared = run(*SOJOURN, *arguments), ["", ""]
+        own, others = [], []
+        for _ in range(ROUNDS):
+            own.append(run(*SOJOURN, *arguments))
+            if is_compared and all(one.finished for one in others):
+                others.append(run(*earlier, *arguments, limit=LIMIT))
+        ours, compared = middle(own), ["", ""]
         if is_compared:
-            theirs = run(*earlier, *arguments, limit=LIMIT)
+            theirs = middle(others)
             over = "" if theirs.finished else "over "
             compared = [
                 f"{over}{theirs.seconds:.1f} s",

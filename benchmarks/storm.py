@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import twins
-from harness import MODELS, Run, Solved, run, solve, table
+from harness import MODELS, Run, Solved, middle, run, solve, table
 
 LONG_RUN = ("unavailability", "mtsf")
 ALL = (*LONG_RUN, "early")
@@ -52,9 +52,7 @@ def rows(folder: Path, faults: list[str]) -> Iterator[list[str]]:
             for mode, done in runs.items():
                 done.append(run(sys.executable, script, str(twin), mode, *measures, limit=limit))
         ours = sorted(solved, key=lambda one: one.run.seconds)[len(solved) // 2]
-        default, unsound = (
-            sorted(done, key=lambda one: one.seconds)[rounds // 2] for done in runs.values()
-        )
+        default, unsound = map(middle, runs.values())
         if (difference(ours, default) or 0) > AGREEMENT:
             faults.append(f"{name}: Sojourn gives {ours.values}, Storm {default.output}")
         yield [
