@@ -11,6 +11,7 @@ from unittest import mock
 
 import numpy as np
 
+import sojourn
 from sojourn.cli.main import run
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -25,6 +26,12 @@ TIED_SPARES = (ROOT / "models/papers/papageorgiou_weibull.rel").read_text(encodi
     "correlate life by gaussian(rho = 0.5)\n"
 )
 """A model that only the simulator takes."""
+
+
+def alternating(life, repair, more=""):
+    return sojourn.loads(
+        f"state Up up\nstate Down down\nUp -> Down {life}\nDown -> Up {repair}\n{more}"
+    )
 
 
 def close(actual, expected, rel=1e-9, absolute=0.0):

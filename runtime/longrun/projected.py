@@ -56,8 +56,12 @@ def _settled(
     chain: Chain, part: Projection | None, gains: Floats
 ) -> tuple[Integers, Floats, Floats, float] | None:
     """States, their shares and errors, and a missing share that is small against each mean gain."""
-    longest, awaited = None, None
-    while part and (found := _shares(part, chain.likeliest, is_rough=not awaited)):
+    is_rough, longest, awaited = True, None, None
+    while part:
+        if not is_rough:
+            awaited = awaited or _longest_return(chain)
+        if not (found := _shares(part, chain.likeliest, is_rough)):
+            return None
         shares, errors = found
         flows = (shares + errors) @ part.rates + UNDERFLOW
         leaving, pace = float(flows[part.rim].sum()), float(flows.sum())
@@ -65,15 +69,15 @@ def _settled(
         least = float((gains[:, part.states] @ shares).min(initial=1))
         allowed = LEFT_OUT * (least or leaving / pace)
         back = longest or _LIKELY_BOUND / pace
-        is_enough = leaving * back <= allowed
-        if is_enough and awaited:
+        if leaving * back <= allowed:
+            if not awaited:
+                is_rough = False
+                continue
             back = longest = longest or awaited()
             if leaving * back <= LEFT_OUT * least:
                 return part.states, shares, errors, leaving * back
-        if awaited or not is_enough:
-            part = part.widened(flows[part.rim] / pace, allowed / (back * pace))
-        if part and not awaited:
-            awaited = _longest_return(chain)
+        part = part.widened(flows[part.rim] / pace, allowed / (back * pace))
+        is_rough = False
     return None
 
 

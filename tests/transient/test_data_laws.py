@@ -5,14 +5,10 @@ import pytest
 from scipy.signal import fftconvolve
 from scipy.special import gammainc
 from scipy.stats import poisson
-from support import covers
+from support import alternating, covers
 
 import sojourn
 from sojourn.runtime.transient.problem import OutOfReach
-
-
-def alternating(life, repair):
-    return sojourn.loads(f"state Up up\nstate Down down\nUp -> Down {life}\nDown -> Up {repair}")
 
 
 def after(values):

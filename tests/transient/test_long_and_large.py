@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import gammainc
 from scipy.stats import gamma
-from support import close, covers
+from support import alternating, close, covers
 
 import sojourn
 
@@ -20,10 +20,6 @@ def machines(n, rate, law, most=3):
         when f < {n} -> f += 1 rate ({n} - f) * {rate}
         when f > 0 -> f -= 1 after {law}
         measure broken = average(f)""")
-
-
-def alternating(life, repair):
-    return sojourn.loads(f"state Up up\nstate Down down\nUp -> Down {life}\nDown -> Up {repair}")
 
 
 @pytest.mark.parametrize(

@@ -6,17 +6,11 @@ import flint
 import mpmath as mp
 import numpy as np
 import pytest
-from support import close, covers
+from support import alternating, close, covers
 
 import sojourn
 
 SMOOTH, ROUGH = 1e-7, 1e-6
-
-
-def alternating(life, repair, more=""):
-    return sojourn.loads(
-        f"state Up up\nstate Down down\nUp -> Down {life}\nDown -> Up {repair}\n{more}"
-    )
 
 
 def cold_standby(rate, law):
@@ -267,29 +261,20 @@ def test_rare_states_of_a_longer_chain():
     covers(general, "unavailability", staged["unavailability"], SMOOTH)
 
 
-@pytest.mark.parametrize("periods", [10, 10**7])
-def test_a_value_that_rises_from_zero_after_a_late_test(periods):
-    # Three Poisson events since the last test.
-    model = sojourn.loads("""
-        var x: 0..3 = 0
-        down when x == 3
-        when x < 3 -> x += 1 rate 1 / 8760
+@pytest.mark.parametrize(
+    ("events", "mean", "period", "periods", "age"),
+    [(3, 8760, 8760, 10, 8.75), (3, 8760, 8760, 10**7, 8.75), (5, 73000, 730, 10**8, 0.75)],
+)
+def test_a_value_that_rises_from_zero_after_a_late_test(events, mean, period, periods, age):
+    # So many Poisson events since the last test.
+    model = sojourn.loads(f"""
+        var x: 0..{events} = 0
+        down when x == {events}
+        when x < {events} -> x += 1 rate 1 / {mean}
         when true -> x = 0 on test
-        activity test ~ deterministic(8760)""")
-    curve = model.curve([periods * 8760 + 8.75], "unavailability")
-    covers(curve, "unavailability", float(mp.gammainc(3, 0, 8.75 / 8760, regularized=True)))
-
-
-def test_a_high_power_of_the_age_after_very_many_tests():
-    # Five Poisson events in the 0.75 hours since the last test.
-    model = sojourn.loads("""
-        var x: 0..5 = 0
-        down when x == 5
-        when x < 5 -> x += 1 rate 1 / 73000
-        when true -> x = 0 on test
-        activity test ~ deterministic(730)""")
-    curve = model.curve([730 * 10**8 + 0.75], "unavailability")
-    covers(curve, "unavailability", float(mp.gammainc(5, 0, 0.75 / 73000, regularized=True)))
+        activity test ~ deterministic({period})""")
+    curve = model.curve([periods * period + age], "unavailability")
+    covers(curve, "unavailability", float(mp.gammainc(events, 0, age / mean, regularized=True)))
 
 
 def test_the_error_covers_a_reliability_that_has_fallen_to_rounding():

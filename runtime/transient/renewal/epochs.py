@@ -127,9 +127,9 @@ def find_epochs(kernel: LocalKernel, smooth: Floats, last: float, floor: float) 
 def find_heavy_epochs(kernel: LocalKernel, last: float) -> tuple[Epochs, Floats]:
     """Without breaks, and only so many. Also the masses at them whose atoms were not followed."""
     counts = kernel.atoms[kernel.delays > 0, :, 2 : kernel.width].any(axis=2).sum(axis=0)
-    none, most = np.zeros((kernel.size,) * 2), 2 * max(_HEAVY, len(kernel.delays))
-    for least in (0, counts / max(_HEAVY, len(kernel.delays)), np.where(counts, np.inf, 0)):
-        if found := _search(kernel, none, last, UNDERFLOW, 0, most, least):
+    none, heavy = np.zeros((kernel.size,) * 2), max(_HEAVY, len(kernel.delays))
+    for least in (0, counts / heavy, np.where(counts, np.inf, 0)):
+        if found := _search(kernel, none, last, UNDERFLOW, 0, 2 * heavy, least):
             break
     assert found
     return found, found.masses * (found.masses < least)

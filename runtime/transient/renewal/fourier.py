@@ -27,7 +27,13 @@ from sojourn.runtime.transient.renewal.moment_matching import (
     of_atoms,
     of_densities,
 )
-from sojourn.runtime.transient.renewal.passes import DRIFT, GOALS, largest_rates, table_error
+from sojourn.runtime.transient.renewal.passes import (
+    DRIFT,
+    GOALS,
+    largest_rates,
+    table_error,
+    without_noise,
+)
 
 MARGIN = 1.04
 """A grid against the last time, since its own last points lack the ages beyond them."""
@@ -86,9 +92,7 @@ def solve_on_grids(
             f"sums of fixed times leave more detail at t = {times[poor][0]:.6g} than a grid of"
             f" {most:,} points resolves"
         )
-    value, error = value + listed, error + blur[:, None] * sizes
-    noise = np.abs(value) < error
-    return np.where(noise, 0, value), np.where(noise, 2 * error, error)
+    return without_noise(value + listed, error + blur[:, None] * sizes)
 
 
 class _Masses(NamedTuple):

@@ -76,6 +76,11 @@ def refined(
     if poor[pending].any():
         time = times[pending[poor[pending]][0]]
         raise OutOfReach(f"the renewal equations do not converge at t = {time:.6g}")
+    return without_noise(value, error)
+
+
+def without_noise(value: Floats, error: Floats) -> tuple[Floats, Floats]:
+    """A value below its error has no digits, so it is given as zero."""
     noise = np.abs(value) < error
     return np.where(noise, 0, value), np.where(noise, 2 * error, error)
 
